@@ -1,0 +1,91 @@
+"""``restoreops demo``: two restorations of sample photographs."""
+
+from pathlib import Path
+
+import click
+
+import restoreops
+
+from .._report import Report
+from .._typing import Array
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="restoreops-demo",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the pictures.",
+)
+def demo(output: Path) -> None:
+    """Repair a sample photograph, and recover another from 20% of its noiselet coefficients.
+
+    Prints the solver, PSNR and CIEDE2000 of each, and writes before-and-after PNG files.
+
+    \b
+    Example:
+      restoreops demo -o pictures
+    """
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        click.echo("The first run compiles the kernels, which takes some seconds.\n")
+        _repair(output)
+        _recover(output)
+    except OSError as error:
+        raise click.ClickException(f"Cannot write to {output}: {error.strerror}.") from None
+    click.echo(f"The pictures are in {output.resolve()}")
+
+
+def _repair(folder: Path) -> None:
+    import restoreops_data as samples
+
+    photo = samples.photograph("coffee")
+    mask = samples.scratches(photo.shape[:2]) | samples.text(photo.shape[:2])
+    damaged = samples.damage(photo, mask)
+    result, report = restoreops.inpaint(damaged, mask, reference=photo, return_report=True)
+    _show(f"Scratches and text over {mask.mean():.0%} of a photograph", report)
+    _save(folder / "repair-before.png", damaged / 255)
+    _save(folder / "repair-after.png", result)
+
+
+def _recover(folder: Path) -> None:
+    """The experiment of Slavakis, Yamada and Ono, section 4.2."""
+    import numpy as np
+
+    import restoreops_data as samples
+
+    photo = samples.photograph("astronaut").reshape(256, 2, 256, 2, 3).mean(axis=(1, 3)) / 255
+    missing = samples.random_loss(photo.shape, 0.8)
+    noise = 0.1 * np.random.default_rng(1).normal(size=photo.shape)
+    observed = np.where(missing, 0, restoreops.noiselet(photo) + noise)
+    _save(folder / "noiselet-before.png", restoreops.inverse_noiselet(observed / (1 - 0.8)))
+    for solver in ("ahsdm", "admm"):
+        result, report = restoreops.inpaint(
+            observed,
+            missing,
+            method="tv",
+            measurement="noiselet",
+            sigma=0.1,
+            bounds=(0, 1),
+            solver=solver,
+            reference=photo,
+            return_report=True,
+        )
+        _show("20% of the noiselet coefficients, with noise 0.1, by total variation", report)
+        _save(folder / f"noiselet-after-{solver}.png", result)
+
+
+def _show(title: str, report: Report) -> None:
+    click.echo(
+        f"{title}\n  solver {report.solver}, {report.num_iter} iterations, {report.elapsed:.2f} s: "
+        f"PSNR {report.psnr:.2f} dB, CIEDE2000 {report.ciede2000:.2f}\n"
+    )
+
+
+def _save(path: Path, picture: Array) -> None:
+    import imageio.v3 as iio
+
+    iio.imwrite(path, (picture.clip(0, 1) * 255).round().astype("uint8"))

@@ -1,0 +1,1 @@
+"""Optimisation problems and their solvers. Nothing here knows of images or files."""

@@ -1,0 +1,99 @@
+"""A hierarchy of ever coarser lattices, and the Laplace solver that it gives."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._kernels import differences, threads, vectors
+from .._typing import Array
+from .lattice import Lattice
+from .operators import SPAN
+from .vectors import dot, norm
+
+
+class Multigrid:
+    """The free points of a lattice, at this resolution and through `coarser` at all lower ones.
+
+    `free` is uint8, with a row for each channel or one for all. A coarse point is free if all its
+    children are.
+    """
+
+    def __init__(self, lattice: Lattice, free: Array) -> None:
+        self.lattice, self.free = lattice, free
+
+    @property
+    def gaps(self) -> Array:
+        """Whether each point is free in any channel."""
+        return np.asarray(self.free.any(axis=0))
+
+    @cached_property
+    def _coarsened(self) -> tuple[Lattice, Array]:
+        return self.lattice.coarsened()
+
+    @property
+    def parent(self) -> Array:
+        """The number of each point's parent on the coarser lattice."""
+        return self._coarsened[1]
+
+    def pooled(self, fine: Array) -> Array:
+        """The sum over each coarse point's children."""
+        coarse = np.zeros((len(fine), self._coarsened[0].size), fine.dtype)
+        for row, sums in zip(fine, coarse, strict=True):
+            vectors.add_to_parents(row, self.parent, sums)
+        return coarse
+
+    def add_copies(self, fine: Array, coarse: Array, gain: float = 1.0) -> None:
+        """Add to each free point `gain` times its parent's value."""
+        for channel, row in enumerate(fine):
+            free = self.free[channel % len(self.free)]
+            vectors.add_from_parents(row, self.parent, coarse[channel], free, fine.dtype.type(gain))
+
+    @cached_property
+    def coarser(self) -> "Multigrid":
+        """The next level."""
+        pinned = self.pooled((self.free == 0).astype(np.float32))
+        return Multigrid(self._coarsened[0], (pinned == 0).view(np.uint8))
+
+    @cached_property
+    def depth(self) -> int:
+        """The number of levels that have free points: about log2 of the widest gap."""
+        return 1 + self.coarser.depth if self.free.any() else 0
+
+    def relax(self, x: Array, b: Array, keep: float, gain: float) -> Array:
+        """keep * x + gain * (b - D'D x) at the free points, and zero elsewhere."""
+        out, number = np.empty_like(x), x.dtype.type
+        given = x, b, self.free, self.lattice.stencil, number(keep), number(gain)
+        threads.spread(
+            lambda span: differences.relax(*given, *span, out, np.empty((2, 1024), x.dtype)),
+            threads.spans(self.lattice.size, 4 * SPAN // len(x)),
+        )
+        return out
+
+    def laplacian(self, x: Array) -> Array:
+        """D'D x at the free points, and zero elsewhere."""
+        return self.relax(x, x, 1.0, -1.0)
+
+    def __call__(self, b: Array) -> Array:
+        """One V-cycle on D'D x = b with x zero at the pinned points: a symmetric positive map."""
+        axes = max(sum(extent > 1 for extent in self.lattice.shape), 1)
+        damping = 1 / (2 * axes + 1)  # The Jacobi step that smooths best.
+        x = b * self.free
+        x *= damping
+        if self.depth > 1:
+            correction = self.coarser(self.pooled(self.relax(x, b, 0.0, 1.0)))
+            self.add_copies(x, correction, 4 / 2**axes)
+            del correction
+        return self.relax(x, b, 1.0, damping)
+
+    def overshoot(self, dtype: np.dtype) -> float:
+        """Just above the largest eigenvalue of this cycle times D'D, by power iteration."""
+        x = self(self.free.astype(dtype))  # The smoothest modes are the ones to overshoot.
+        largest = 1.0
+        for _ in range(12):
+            x /= norm(x)
+            image = self.laplacian(x)
+            energy = dot(image, x)
+            del x
+            x = self(image)
+            largest = max(largest, dot(image, x) / energy)
+        return 1.1 * largest

@@ -1,0 +1,71 @@
+"""The over-relaxed alternating direction method of multipliers.
+
+Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical learning via the
+alternating direction method of multipliers". Every term h, g included, gets a copy z = L x::
+
+    x = argmin sum of rho / 2 ||L x - z + u||^2
+    v = alpha L x + (1 - alpha) z + u
+    z = prox(h / rho)(v)
+    u = v - z
+
+It converges for any rho > 0 and 0 < alpha < 2.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..operators import Identity
+from ..problems import Composed, Problem
+from ..splitting import joint_solver, separable
+from ..terms import Term
+from ..vectors import add
+from .base import Limits, Solver, State
+
+_RELAXATION = 1.8
+_PENALTY = 1.2  # rho, times the problem's scale.
+
+
+def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
+    """Run the method. The copy that belongs to g is the state, since it meets g's constraint."""
+    duals = problem.initial_duals()
+    parts = [Composed(problem.simple, Identity()), *problem.composed]
+    multipliers = [np.zeros_like(problem.start), *duals]
+    if isinstance(problem.smooth, Term):
+        parts.append(Composed(problem.smooth, Identity()))
+        multipliers.append(problem.smooth.gradient(problem.start))
+    for part, p in zip(parts[1:], multipliers[1:], strict=True):
+        part.operator.add_adjoint(multipliers[0], p)
+    multipliers[0] *= -1
+    rho = _PENALTY / problem.scale
+    solve = joint_solver([part.operator for part in parts])
+    copies = [part.operator.apply(problem.start) for part in parts]
+    blocks = list(zip(parts, copies, multipliers, strict=True))
+    while True:
+        for part, z, p in blocks:  # The multiplier p is rho u, and z comes in as v - u.
+            add(z, p, 1 / rho)
+            add(p, z, rho, keep=0.0)
+            part.term.prox(z, 1 / rho)
+            add(p, z, -rho)
+        yield State(copies[0], lambda: duals)
+        x = np.zeros_like(problem.start)
+        for part, z, p in blocks:
+            target = z.copy()
+            add(target, p, -1 / rho)
+            part.operator.add_adjoint(x, target)
+            del target
+        x = solve(x)
+        for part, z, _ in blocks:
+            add(z, part.operator.apply(x), _RELAXATION, keep=1 - _RELAXATION)
+        del x
+
+
+def _lacks(problem: Problem) -> str | None:
+    if problem.smooth is not None and not isinstance(problem.smooth, Term):
+        return "a proximal map of the data term"
+    if not separable([part.operator for part in problem.composed]):
+        return "a linear system with at most one operator that is not orthonormal"
+    return None
+
+
+SOLVER = Solver("admm", iterate, _lacks)

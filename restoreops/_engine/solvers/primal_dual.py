@@ -1,0 +1,153 @@
+"""The relaxed primal-dual method.
+
+Condat, "A primal-dual splitting method for convex optimization involving Lipschitzian, proximable
+and linear composite terms"::
+
+    x~ = prox(tau g)(x - tau (grad f(x) + sum of L' p))
+    p~ = prox(sigma h*)(p + sigma L (2 x~ - x))
+    (x, p) += rho ((x~, p~) - (x, p))
+
+It converges if 1 / tau - sum of sigma ||L||^2 =: room >= beta / 2, with beta the Lipschitz constant
+of grad f, and 0 < rho < 2 - beta / (2 room).
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._typing import Array
+from ..multigrid import Multigrid
+from ..problems import Problem, TotalVariation
+from ..sweeps import Sweeps
+from ..terms import Box
+from ..vectors import add, dot
+from .base import Limits, Solver, State
+
+_BURST = 10
+_METRIC_STEP = 5.0  # tau / sigma in the metric, over the root-mean-square slope.
+_STEP = 0.5  # sqrt(tau / sigma), over the problem's scale.
+_RELAXATION = 1.9
+_ORTHONORMAL_SHARE = (
+    2.0  # An orthonormal operator adds little to the step condition, so can step further.
+)
+
+
+def _steps(problem: Problem) -> tuple[float, list[float], float]:
+    """tau, each sigma and rho, with tau / sigma in the units that the problem's scale gives."""
+    beta = problem.smooth.lipschitz if problem.smooth else 0.0
+    norms = [part.operator.norm for part in problem.composed]
+    shares = [_ORTHONORMAL_SHARE if part.operator.orthonormal else 1 for part in problem.composed]
+    coupling = sum(share * norm**2 for share, norm in zip(shares, norms, strict=True))
+    sigma = 1 / (_STEP * problem.scale * coupling**0.5) if norms else 0.0
+    tau = 1 / (sigma * coupling + beta) if norms or beta else problem.scale
+    return tau, [share * sigma for share in shares], 1.45 if beta else _RELAXATION
+
+
+def _fused_part(problem: Problem) -> TotalVariation | None:
+    first = problem.composed[0] if problem.composed else None
+    return first if isinstance(first, TotalVariation) and isinstance(problem.simple, Box) else None
+
+
+def _bursts(limits: Limits, rho: float) -> Iterator[list[float]]:
+    """The relaxations of the steps between states. The last is 1, so the state is feasible."""
+    for done in range(0, limits.max_num_iter, _BURST):
+        yield [rho] * (min(_BURST, limits.max_num_iter - done) - 1) + [1.0]
+
+
+def _plain(problem: Problem, limits: Limits) -> Iterator[State]:
+    """A total variation in a box has both its steps done by one kernel."""
+    x, duals = problem.start, problem.initial_duals()
+    tau, sigmas, rho = _steps(problem)
+    if problem.simple.constraint:
+        problem.simple.prox(x, tau)
+    others = list(zip(problem.composed, duals, sigmas, strict=True))
+    leap, sweeps = np.empty_like(x), None
+    if (variation := _fused_part(problem)) and isinstance(problem.simple, Box):
+        sweeps = Sweeps(variation, problem.simple, x, leap, duals[0], tau, sigmas[0])
+        del others[0]
+
+    def step(relaxation: float) -> None:
+        force = problem.smooth.gradient(x) if problem.smooth else np.zeros_like(x)
+        for part, p, _ in others:
+            part.operator.add_adjoint(force, p)
+        if sweeps:
+            sweeps.run([relaxation], force)
+        else:
+            _descend(problem, x, leap, force, tau, relaxation)
+        del force
+        for part, p, sigma in others:
+            trial = part.operator.apply(leap)
+            add(trial, p, keep=sigma)
+            part.term.conjugate_prox(trial, sigma)
+            add(p, trial, relaxation, keep=1 - relaxation)
+            del trial
+
+    for relaxations in _bursts(limits, rho):
+        if sweeps and not others and not problem.smooth:
+            sweeps.run(relaxations)
+        else:
+            for relaxation in relaxations:
+                step(relaxation)
+        yield State(x, lambda: duals, len(relaxations))
+
+
+def _preconditioned(problem: Problem, cycle: Multigrid, limits: Limits) -> Iterator[State]:
+    """The same steps with tau B in place of tau, where B is a multigrid cycle just below (D'D)^-1.
+
+    That is the metric of Jacobs, Leger, Li and Osher, "Solving large-scale optimization problems
+    with a convergence rate independent of grid size". Its residual is measured in that metric too:
+    the unbalanced force counts as the root-mean-square change of p that would balance it.
+    """
+    [variation], box = problem.composed, problem.simple
+    assert isinstance(variation, TotalVariation)
+    assert isinstance(box, Box)
+    x, [p] = problem.start, problem.initial_duals()
+    overshoot, leap = cycle.overshoot(x.dtype), np.empty_like(x)
+    points = np.count_nonzero(cycle.gaps)
+    slope = math.sqrt(problem.scale * problem.size(variation.value(x)) / points)
+    tau = _METRIC_STEP * slope
+    sweeps = Sweeps(variation, box, x, leap, p, tau, 1 / tau)
+    for relaxations in _bursts(limits, _RELAXATION):
+        for relaxation in relaxations:
+            force = leap  # Its memory is free until the move is known.
+            force.fill(0)
+            variation.operator.add_adjoint(force, p)
+            move = cycle(force)
+            imbalance = dot(move, force) / overshoot
+            leap[...] = x
+            add(leap, move, -2 * tau / overshoot)
+            add(x, move, -relaxation * tau / overshoot)
+            sweeps.ascend(relaxation)
+            del move
+        leap[...] = x
+        box.prox(leap, tau)
+        measure = problem.measure(leap, [p], 2 * math.sqrt(max(imbalance, 0) / points))
+        yield State(leap, lambda: [p], len(relaxations), measure)
+
+
+def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
+    """Run the method, in the multigrid's metric if the problem has one."""
+    if problem.multigrid is not None:
+        return _preconditioned(problem, problem.multigrid, limits)
+    return _plain(problem, limits)
+
+
+def _descend(
+    problem: Problem, x: Array, leap: Array, force: Array, tau: float, relaxation: float
+) -> None:
+    add(force, x, keep=-tau)
+    problem.simple.prox(force, tau)
+    np.subtract(2 * force, x, out=leap)
+    add(x, force, relaxation, keep=1 - relaxation)
+
+
+def _suits(problem: Problem) -> str | None:
+    if problem.multigrid is not None:
+        return "a gap is wide, and a multigrid metric makes the iterations independent of its width"
+    if _fused_part(problem):
+        return "total variation in a box has a fused kernel, and needs no linear solve"
+    return None
+
+
+SOLVER = Solver("primal-dual", iterate, suits=_suits)

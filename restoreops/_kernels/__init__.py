@@ -1,0 +1,1 @@
+"""Compiled loops on plain arrays, and the threads that run them. No policy lives here."""

@@ -1,0 +1,159 @@
+"""What a task tells its caller, during a solve and after it."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ._typing import Array
+
+_VERSION = 1
+_NOT_FINITE = ("inf", "-inf", "nan")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The state of a running solve, as `callback` receives it.
+
+    A callback that raises `StopIteration` ends the solve with the best point so far.
+
+    Attributes
+    ----------
+    num_iter, objective, residual, gap, elapsed
+        As in `Report`, so far.
+    estimate : callable
+        Returns the current result as a new array. Call it before the callback returns.
+
+    Examples
+    --------
+    >>> import numpy as np, restoreops
+    >>> frames = []
+    >>> def keep(progress):
+    ...     frames.append(progress.estimate())
+    >>> _ = restoreops.inpaint([0, np.nan, 2.0], method="tv", callback=keep)
+    >>> frames[-1].shape
+    (3,)
+    """
+
+    __module__ = "restoreops"
+
+    num_iter: int
+    objective: float
+    residual: float
+    gap: float | None
+    elapsed: float
+    estimate: Callable[[], Array] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """How a result was reached. Tasks return one with ``return_report=True``.
+
+    Attributes
+    ----------
+    solver : str
+        The algorithm that ran, or "none" if there was nothing to solve.
+    reason : str
+        Why that one.
+    converged : bool
+        Whether `residual` fell to the tolerance.
+    num_iter : int
+        The number of iterations.
+    objective : float
+        The model's objective at the result, in the result's units.
+    residual : float
+        The relative error as the solver estimates it, which `tol` is compared with.
+    gap : float or None
+        A proven bound on how far `objective` is above the optimum, where the model has one.
+    history : dict of lists
+        "num_iter", "objective", "residual", "gap" and "elapsed" at each check of convergence.
+    parameters : dict
+        The settings that were chosen automatically.
+    elapsed : float
+        The seconds that the call took, without the comparison with `reference`.
+    psnr, ciede2000 : float or None
+        The quality against `reference`, if one was given. CIEDE2000 needs a grey or RGB picture
+        whose white is known.
+
+    Examples
+    --------
+    >>> import numpy as np, restoreops
+    >>> _, report = restoreops.inpaint([0, np.nan, 2.0], method="tv", return_report=True)
+    >>> report.solver, report.converged
+    ('primal-dual', True)
+    >>> restoreops.Report.from_json(report.to_json()) == report
+    True
+    """
+
+    __module__ = "restoreops"
+
+    solver: str
+    reason: str
+    converged: bool
+    num_iter: int
+    objective: float
+    residual: float
+    gap: float | None = None
+    history: dict[str, list[Any]] = field(default_factory=dict, repr=False)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    elapsed: float = 0.0
+    psnr: float | None = None
+    ciede2000: float | None = None
+
+    def __str__(self) -> str:
+        settings = (
+            f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in self.parameters.items()
+        )
+        rows = {
+            "solver": f"{self.solver} ({self.reason})",
+            "converged": f"{'yes' if self.converged else 'NO'}, after {self.num_iter} iterations",
+            "objective": f"{self.objective:.6g}",
+            "residual": f"{self.residual:.2g}",
+            "gap": None if self.gap is None else f"{self.gap:.2g}",
+            "parameters": ", ".join(settings),
+            "elapsed": f"{self.elapsed:.3g} s",
+            "PSNR": None if self.psnr is None else f"{self.psnr:.2f} dB",
+            "CIEDE2000": None if self.ciede2000 is None else f"{self.ciede2000:.2f}",
+        }
+        return "\n".join(f"{label:<11}{text}" for label, text in rows.items() if text)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes and a format "version", as values that strict JSON can hold.
+
+        Numbers that are not finite become the strings "inf", "-inf" and "nan".
+        """
+        return {"version": _VERSION, **_converted(asdict(self), _encode)}
+
+    def to_json(self) -> str:
+        """`to_dict` as one line of JSON."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Report":
+        """The report that `to_json` wrote as `text`."""
+        fields = json.loads(text)
+        version = fields.pop("version", None) if isinstance(fields, dict) else None
+        if version != _VERSION:
+            raise ValueError(
+                f"text is not a report that this release can read: its version is {version!r}, "
+                f"not {_VERSION}."
+            )
+        return cls(**_converted(fields, _decode))
+
+
+def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _converted(item, convert) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_converted(item, convert) for item in value]
+    return convert(value)
+
+
+def _encode(value: Any) -> Any:
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _decode(value: Any) -> Any:
+    return float(value) if value in _NOT_FINITE else value

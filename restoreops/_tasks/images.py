@@ -1,0 +1,134 @@
+"""An image argument, with its channels, its range and its missing entries worked out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import metrics
+from .._arrays import (
+    ChannelAxis,
+    as_float,
+    find_channel_axis,
+    finite_array,
+    full_scale,
+    near_unit_range,
+    planes,
+    real_array,
+)
+from .._typing import Array
+
+
+@dataclass(eq=False)
+class Image:
+    """A private float copy of an image, for a task to turn into its result."""
+
+    values: Array
+    """In the caller's shape, and zero where missing."""
+    channel_axis: int | None
+    missing: Array
+    """Boolean (channels, ...), or (1, ...) if the channels agree."""
+    source_type: np.dtype
+    unit: float
+    """What one unit of the array as passed has become."""
+
+    @classmethod
+    def read(
+        cls,
+        image: ArrayLike,
+        mask: ArrayLike | None,
+        channel_axis: ChannelAxis,
+        preserve_range: bool,
+    ) -> "Image":
+        """Check the arguments of an image task, and apply the conventions to them."""
+        array = real_array(image, "image")
+        flags = None if mask is None else real_array(mask, "mask").astype(bool, copy=False)
+        axis = find_channel_axis(channel_axis, array.shape, None if flags is None else flags.shape)
+        spatial = planes(array, axis).shape[1:]
+        if flags is None:
+            missing = np.zeros((1, *spatial), bool)
+        elif flags.shape in (array.shape, spatial):
+            missing = planes(flags, axis if flags.ndim == array.ndim else None)
+        else:
+            shapes = " or ".join(str(shape) for shape in dict.fromkeys([spatial, array.shape]))
+            raise ValueError(
+                f"mask has shape {flags.shape}, but an image of shape {array.shape} with "
+                f"channel_axis={axis} needs {shapes}."
+            )
+        if np.ma.is_masked(image):
+            missing = missing | planes(np.ma.getmaskarray(np.ma.asarray(image)), axis)
+        with np.errstate(all="ignore"):  # Anything may lie under the mask.
+            values = as_float(array, preserve_range=preserve_range)
+        view = planes(values, axis)
+        if array.dtype.kind == "f" and not np.isfinite(values).all():
+            missing = missing | np.isnan(view)
+            if (np.isinf(view) & ~missing).any():
+                raise ValueError(
+                    "image has infinite values. Mask them, or set them to NaN, to have them filled."
+                )
+        if len(missing) > 1 and (missing == missing[:1]).all():
+            missing = missing[:1]
+        missing = np.ascontiguousarray(missing)
+        _refuse_empty_channels(missing)
+        for channel, plane in enumerate(view):
+            np.copyto(plane, 0, where=missing[channel % len(missing)])
+        peak = None if preserve_range else full_scale(array.dtype)
+        return cls(values, axis, missing, array.dtype, 1 / (peak or 1))
+
+    @property
+    def planes(self) -> Array:
+        """A view of the values with the channels first."""
+        return planes(self.values, self.channel_axis)
+
+    @property
+    def gaps(self) -> Array:
+        """Whether each pixel is missing in any channel."""
+        return np.asarray(self.missing.any(axis=0))
+
+    def read_reference(self, reference: ArrayLike | None) -> Array | None:
+        """Check the `reference` argument, before any time is spent."""
+        if reference is None:
+            return None
+        array = finite_array(reference, "reference")
+        if array.shape != self.values.shape:
+            raise ValueError(
+                f"reference has shape {array.shape}, not the image's, {self.values.shape}."
+            )
+        return array
+
+    def quality(self, reference: Array) -> tuple[float, float | None, float]:
+        """The PSNR and CIEDE2000 of the values, and the range that the PSNR assumes.
+
+        Each of the two arrays has its white at its type's maximum, or at 1 if it is near [0, 1].
+        One that says neither is in the other's units. If both do not, the reference's range serves.
+        """
+        own, theirs = full_scale(self.source_type), full_scale(reference.dtype)
+        white = own * self.unit if own else None
+        if white is None and np.abs(self.values).mean(dtype=np.float64) <= 1.5:
+            white = 1.0 if theirs else None
+        if theirs is None and near_unit_range(reference) and (own or np.ptp(reference) > 1e-3):
+            theirs = 1
+        source = theirs or own
+        truth = reference.astype(np.float64)
+        if source is None:
+            span = float(np.ptp(truth)) or float(np.abs(truth).max()) or 1.0
+            return metrics.psnr(truth, self.values, data_range=span), None, span
+        white = white or source
+        truth, result = truth / source, self.values / white
+        span = 2 + 1 / source if reference.dtype.kind == "i" and truth.min() < 0 else 1.0
+        psnr, difference = metrics.psnr(truth, result, data_range=span), None
+        if len(self.planes) in (1, 3) and self.planes.ndim > 2 and span == 1:
+            pair: list[Any] = [array.clip(0, 1) for array in (truth, result)]
+            difference = metrics.ciede2000(*pair, channel_axis=self.channel_axis)
+        return psnr, difference, span * white
+
+
+def _refuse_empty_channels(missing: Array) -> None:
+    empty = np.flatnonzero(missing.reshape(len(missing), -1).all(axis=1))
+    if empty.size:
+        place = "the whole image" if len(missing) == 1 else f"the whole of channel {empty[0]}"
+        raise ValueError(
+            f"mask and NaN together cover {place}, so nothing is known to start from. "
+            "Non-zero in a mask means missing: should it be inverted?"
+        )

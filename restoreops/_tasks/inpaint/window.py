@@ -1,0 +1,61 @@
+"""The part of an image that a problem is stated on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._engine.inpainting import involved
+from ..._engine.lattice import Lattice
+from ..._typing import Array
+
+
+def bounding_box(flags: Array, margin: int) -> tuple[slice, ...]:
+    """The box around the true entries, widened by `margin` where there is room."""
+    box: list[slice] = []
+    for axis in range(flags.ndim):
+        others = tuple(other for other in range(flags.ndim) if other != axis)
+        hits = np.flatnonzero(flags[tuple(box)].any(axis=others))
+        box.append(slice(max(hits[0] - margin, 0), hits[-1] + 1 + margin))
+    return tuple(box)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A box of an image and a lattice in it, which leaves out the axes of length one."""
+
+    box: tuple[slice, ...]
+    lattice: Lattice
+
+    @classmethod
+    def whole(cls, shape: tuple[int, ...]) -> "Window":
+        """Every pixel."""
+        return cls((), Lattice(tuple(extent for extent in shape if extent > 1) or (1,)))
+
+    @classmethod
+    def around(cls, gaps: Array) -> "Window":
+        """The pixels that share a difference with a gap."""
+        box = bounding_box(gaps, 1)
+        lattice = cls.whole(gaps[box].shape).lattice
+        points = involved(lattice, gaps[box].reshape(-1))
+        return cls(box, lattice if points is None else lattice.subset(points))
+
+    def _place(self, part: Array) -> tuple[Any, ...]:
+        assert self.lattice.index is not None
+        return slice(None), *np.unravel_index(self.lattice.index, part.shape[1:])
+
+    def take(self, planes: Array) -> Array:
+        """A new (channels, points) array from one of (channels, ...)."""
+        part = planes[:, *self.box]
+        if self.lattice.index is None:
+            return part.copy().reshape(len(part), -1)
+        return np.ascontiguousarray(part[self._place(part)])
+
+    def put(self, planes: Array, values: Array, where: Array) -> None:
+        """Write those `values` back that are flagged in `where`, which may have a single row."""
+        part = planes[:, *self.box]
+        if self.lattice.index is None:
+            np.copyto(part, values.reshape(part.shape), where=where.reshape(-1, *part.shape[1:]))
+        else:
+            place = self._place(part)
+            part[place] = np.where(where, values, part[place])

@@ -1,0 +1,141 @@
+"""One call of a task: the options that all tasks share, the solves, and the report."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+from .._engine import driver
+from .._engine.problems import Measure, Problem
+from .._engine.select import select
+from .._engine.solvers import Limits
+from .._kernels import threads
+from .._report import Progress, Report
+from .._typing import Array
+from . import options
+
+Callback: TypeAlias = Callable[[Progress], object] | None
+
+
+@dataclass(frozen=True)
+class Units:
+    """How a problem, which is scaled to order one, relates to what the caller sees."""
+
+    estimate: Callable[[Array], Array]
+    """Gives the result that a point of the problem stands for, as a new array."""
+    factor: float = 1.0
+    offset: float = 0.0
+    """The caller's objective is `factor` times the problem's, plus this."""
+
+    def figures(self, measure: Measure) -> dict[str, Any]:
+        """The objective, residual and gap in the caller's units."""
+        return {
+            "objective": float(self.factor * measure.objective + self.offset),
+            "residual": float(measure.residual),
+            "gap": None if measure.gap is None else float(self.factor * measure.gap),
+        }
+
+
+class Run:
+    """Checks the shared options, and gathers the report as the task goes."""
+
+    def __init__(
+        self,
+        solver: str,
+        tol: float | None,
+        max_num_iter: int | None,
+        workers: int | None,
+        callback: Callback,
+        return_report: bool,
+    ) -> None:
+        self.started = time.perf_counter()
+        if not isinstance(solver, str):
+            raise TypeError(f"solver must be a name such as 'auto', not {solver!r}.")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable or None, not {callback!r}.")
+        self.solver, self.callback = solver, callback
+        self.watched = bool(return_report) or callback is not None
+        """Whether anyone will see the objective."""
+        self._tol = None if tol is None else options.non_negative(tol, "tol")
+        self._cap = None if max_num_iter is None else options.count(max_num_iter, "max_num_iter")
+        every_core = workers is None or (isinstance(workers, int) and workers == -1)
+        self._workers = (
+            threads.available_cores() if every_core else options.count(workers, "workers")
+        )
+        self.parameters: dict[str, Any] = {}
+        self._report = Report(
+            solver="none",
+            reason="there was nothing to solve",
+            converged=True,
+            num_iter=0,
+            objective=0.0,
+            residual=0.0,
+            history=_history([]),
+        )
+
+    def threads(self) -> AbstractContextManager[None]:
+        """The block within which kernels use the caller's `workers`."""
+        return threads.using(self._workers)
+
+    def limits(self, tol: float, max_num_iter: int) -> Limits:
+        """The caller's limits, with these as the defaults."""
+        return Limits(tol if self._tol is None else self._tol, self._cap or max_num_iter)
+
+    def prepare(self, limits: Limits) -> Callable[[Problem], driver.Solution]:
+        """A solver for the problems that only provide a start, and so neither warn nor report."""
+        return lambda problem: driver.solve(
+            problem, select(problem, self.solver)[0], limits, warn=False
+        )
+
+    def solve(self, problem: Problem, limits: Limits, units: Units) -> Array:
+        """Solve the task's main problem, and make the report describe that solve."""
+        solver, reason = select(problem, self.solver)
+        observer = partial(self._observe, units) if self.callback is not None else None
+        solution = driver.solve(problem, solver, limits, observer)
+        self.parameters |= limits._asdict()
+        self._report = Report(
+            solver=solver.name,
+            reason=reason,
+            converged=bool(solution.converged),
+            num_iter=solution.num_iter,
+            history=_history([self._line(units, record) for record in solution.history]),
+            **units.figures(solution.measure),
+        )
+        return solution.x
+
+    def skip(self, objective: float) -> None:
+        """Note the objective of a result that needed no solve."""
+        self._report = replace(self._report, objective=objective)
+
+    def _line(self, units: Units, record: driver.Record) -> dict[str, Any]:
+        timing = {"num_iter": record.num_iter, "elapsed": record.clock - self.started}
+        return timing | units.figures(record.measure)
+
+    def _observe(self, units: Units, x: Array, record: driver.Record) -> bool:
+        assert self.callback is not None
+        try:
+            self.callback(
+                Progress(estimate=partial(units.estimate, x), **self._line(units, record))
+            )
+        except StopIteration:
+            return True
+        return False
+
+    def report(
+        self, quality: Callable[[], tuple[float, float | None, float]] | None = None
+    ) -> Report:
+        """The finished report. `quality` gives the PSNR, the CIEDE2000 and the data range."""
+        report = replace(
+            self._report, elapsed=time.perf_counter() - self.started, parameters=self.parameters
+        )
+        if quality is None:
+            return report
+        psnr, ciede2000, self.parameters["data_range"] = quality()
+        return replace(report, psnr=psnr, ciede2000=ciede2000)
+
+
+def _history(lines: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    names = ("num_iter", "objective", "residual", "gap", "elapsed")
+    return {name: [line[name] for line in lines] for name in names}

@@ -1,0 +1,55 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from oracles import optimum
+
+from restoreops._engine.terms import Ball, Box, MixedNorm
+
+CENTRE = np.random.default_rng(3).normal(size=(2, 6))
+FLAGS = np.array([[1, 0, 1, 1, 0, 1]], np.uint8)
+ON, OFF = np.flatnonzero(FLAGS), np.flatnonzero(FLAGS == 0)
+
+# Each term, with its value and its constraints for CVXPY.
+TERMS = {
+    "no bounds": (Box(), lambda u: (0, [])),
+    "half line": (Box(0.1), lambda u: (0, [u >= 0.1])),
+    "box": (Box(-0.3, 0.5), lambda u: (0, [u >= -0.3, u <= 0.5])),
+    "pinned box": (
+        Box(-0.3, 0.5, FLAGS, CENTRE),
+        lambda u: (0, [u[:, ON] >= -0.3, u[:, ON] <= 0.5, u[:, OFF] == CENTRE[:, OFF]]),
+    ),
+    "ball": (Ball(CENTRE, 0.7), lambda u: (0, [cp.norm(u - CENTRE, "fro") <= 0.7])),
+    "wide ball": (Ball(CENTRE, 70.0), lambda u: (0, [cp.norm(u - CENTRE, "fro") <= 70])),
+    "partial ball": (
+        Ball(CENTRE, 0.7, FLAGS > 0),
+        lambda u: (0, [cp.norm((u - CENTRE)[:, ON], "fro") <= 0.7]),
+    ),
+    "mixed norm": (MixedNorm(0.8), lambda u: (0.8 * cp.sum(cp.norm(u, 2, axis=0)), [])),
+}
+
+
+@pytest.mark.parametrize(("term", "model"), TERMS.values(), ids=TERMS)
+@pytest.mark.parametrize("step", [0.25, 2.0])
+def test_prox_conjugate_and_slack(term, model, step, rng):
+    x, u = rng.normal(size=(2, 6)), cp.Variable((2, 6))
+    value, constraints = model(u)
+    best = optimum(step * value + cp.sum_squares(u - x) / 2, constraints)
+    near = x.copy()
+    term.prox(near, step)
+    assert_allclose(near, u.value, atol=1e-4)
+    assert step * term.value(near) + np.sum((near - x) ** 2) / 2 == pytest.approx(best, abs=1e-7)
+
+    p = x / step
+    term.conjugate_prox(p, 1 / step)
+    assert_allclose(near + step * p, x, atol=1e-12)  # Moreau's identity.
+    assert term.slack(near, p) == pytest.approx(0, abs=1e-9)
+
+    other = rng.normal(size=x.shape)
+    term.prox(other, step)
+    expected = term.value(other) - term.value(near) - np.vdot(p, other - near)
+    assert term.slack(other, p) == pytest.approx(expected, abs=1e-9)
+    if term.constraint:
+        move = x.copy()
+        term.shortfall(move)
+        assert_allclose(x + move, near, atol=1e-12)
