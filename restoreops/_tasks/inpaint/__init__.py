@@ -1,13 +1,11 @@
 """Filling in what is missing from an image."""
 
 from functools import partial
-from typing import Any, Literal, overload
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
-from ..._report import Report
-from ..._typing import Array
 from .. import options
 from ..images import Image
 from ..run import Callback, Run
