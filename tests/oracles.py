@@ -14,6 +14,12 @@ def photo(rows=24, columns=28):
     return restoreops_data.photograph("cat")[100 : 100 + rows, 150 : 150 + columns] / 255
 
 
+def hole(shape, width):
+    mask = np.zeros(shape, bool)
+    mask[tuple(slice((n - width) // 2, (n + width) // 2) for n in shape)] = True
+    return mask
+
+
 def differences(shape):
     """One sparse matrix of forward differences for each axis."""
     matrices = []

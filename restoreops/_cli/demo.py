@@ -1,6 +1,7 @@
 """``restoreops demo``: two restorations of sample photographs."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -62,19 +63,17 @@ def _recover(folder: Path) -> None:
     noise = 0.1 * np.random.default_rng(1).normal(size=photo.shape)
     observed = np.where(missing, 0, restoreops.noiselet(photo) + noise)
     _save(folder / "noiselet-before.png", restoreops.inverse_noiselet(observed / (1 - 0.8)))
-    for solver in ("ahsdm", "admm"):
+    given: dict[str, Any] = {
+        "measurement": "noiselet",
+        "sigma": 0.1,
+        "bounds": (0, 1),
+        "reference": photo,
+    }
+    for method, solver in [("tv", "ahsdm"), ("tv", "admm"), ("auto", "shrinkage")]:
         result, report = restoreops.inpaint(
-            observed,
-            missing,
-            method="tv",
-            measurement="noiselet",
-            sigma=0.1,
-            bounds=(0, 1),
-            solver=solver,
-            reference=photo,
-            return_report=True,
+            observed, missing, method=method, solver=solver, return_report=True, **given
         )
-        _show("20% of the noiselet coefficients, with noise 0.1, by total variation", report)
+        _show(f"20% of the noiselet coefficients, with noise 0.1, by method={method!r}", report)
         _save(folder / f"noiselet-after-{solver}.png", result)
 
 

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from types import FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._typing import Array
-from .problems import Measure, Problem
+from .problem import Measure, Problem
 from .solvers import Limits, Solver
 
 _ROUNDS = 200  # The most alternate projections that make a result feasible.
@@ -56,7 +56,7 @@ class Solution:
 
 def solve(
     problem: Problem,
-    solver: Solver,
+    solver: Solver[Any],
     limits: Limits,
     observer: Observer | None = None,
     *,
@@ -73,21 +73,21 @@ def solve(
     duals: Sequence[Array] = ()
     for state in solver.iterate(problem, limits):
         num_iter += state.steps
-        if num_iter < min(due, limits.max_num_iter):
+        if state.measure is None and num_iter < min(due, limits.max_num_iter):
             del state
             continue
         due = num_iter + min(max(num_iter // 8, 1), 100)
         x, duals = state.x, state.duals()
-        if problem.walls:
+        if problem.walled:
             x = x.copy()
             problem.make_feasible(x)
         measure = state.measure or problem.measure(x, duals)
-        if problem.walls and measure.residual <= limits.tol:
+        if problem.walled and measure.residual <= limits.tol:
             problem.make_feasible(x, _ROUNDS)
             measure = problem.measure(x, duals)
         history.append(Record(num_iter, time.perf_counter(), measure))
         converged = measure.residual <= limits.tol
-        if converged or best is None or _merit(measure) <= _merit(best[1]):
+        if converged or best is None or problem.prefers(measure, best[1]):
             best = None  # Let go of one copy before making the next.
             best = x.copy() if x is state.x else x, measure
         stopped = observer is not None and observer(x, history[-1])
@@ -96,7 +96,7 @@ def solve(
             break
     assert best is not None
     x, measure = best
-    if problem.walls and not converged:
+    if problem.walled and not converged:
         problem.make_feasible(x, _ROUNDS)
         measure = problem.measure(x, duals)
     if warn and not (converged or stopped):
@@ -106,10 +106,6 @@ def solve(
             ConvergenceWarning,
         )
     return Solution(x, measure, converged, num_iter, history, duals)
-
-
-def _merit(measure: Measure) -> float:
-    return measure.objective + measure.unmet
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,4 +1,4 @@
-"""Total-variation problems with incomplete data."""
+"""Convex problems with incomplete data."""
 
 import math
 from collections.abc import Callable
@@ -6,19 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array
+from .composite import Composed, Composite, TotalVariation
 from .driver import Solution
 from .lattice import Lattice
 from .multigrid import Multigrid
 from .operators import Gradient, Operator
-from .problems import Composed, Problem, TotalVariation
 from .terms import Ball, Box, MixedNorm
 from .vectors import add, dot
 
 _SPARSE = 0.25  # Below this share of a grid, looking neighbours up beats visiting every point.
-_SPREAD = 0.3  # The scale of a recovery, over the standard deviation of its image.
 _WIDE = 6  # From this many levels on, preconditioning is worth its cost.
 
-Solve = Callable[[Problem], Solution]
+Solve = Callable[[Composite], Solution]
 
 
 def involved(lattice: Lattice, gaps: Array) -> Array | None:
@@ -29,24 +28,21 @@ def involved(lattice: Lattice, gaps: Array) -> Array | None:
     return np.flatnonzero(flags)
 
 
-def interpolation(grid: Multigrid, x: Array, lower: float, upper: float, solve: Solve) -> Problem:
+def interpolation(grid: Multigrid, x: Array, lower: float, upper: float, solve: Solve) -> Composite:
     """The problem of least variation through the pinned values, with a start near its answer.
 
     `x` lies in [-1, 1] and is zero at the free points. They are overwritten with the start, which
     comes from the same problem at half the resolution, found by `solve`. The bounds must be finite.
     """
     slack_bounds = lower <= x.min() and x.max() <= upper
-    coarse = grid.pooled(x)
-    coarse /= np.maximum(grid.pooled((grid.free == 0).astype(x.dtype)), 1)
+    coarse = grid.means(x)
     field = _fill(grid.coarser, coarse, solve)
-    grid.add_copies(x, coarse)
-    # One step of diffusion turns the copies of the parents into a linear interpolation.
-    gradient = Gradient(grid.lattice)
-    add(x, grid.laplacian(x), -1 / gradient.norm**2)
+    grid.interpolate(x, coarse)
 
+    gradient = Gradient(grid.lattice)
     variation, p = TotalVariation(gradient), gradient.apply(x)
     touched = grid.lattice.grown(grid.gaps, forwards=False)
-    changeable, grain = variation.value(x, touched), _grain(x)
+    changeable, grain = variation.value(x, touched), grain_of(x)
     # The height of a typical edge: the mean slope, with each slope weighted by itself.
     energy = float(np.einsum("aci,aci->i", p, p).sum(where=touched, dtype=np.float64))
     scale = max(energy / changeable if changeable else 0.0, grain)
@@ -59,7 +55,7 @@ def interpolation(grid: Multigrid, x: Array, lower: float, upper: float, solve: 
         ):
             np.copyto(fine, rough[grid.parent], where=deep)
         gradient.clear_far_faces(p)
-    return Problem(
+    return Composite(
         x,
         simple=Box(lower, upper, grid.free, x.copy()),
         composed=[variation],
@@ -71,18 +67,19 @@ def interpolation(grid: Multigrid, x: Array, lower: float, upper: float, solve: 
     )
 
 
-def _grain(x: Array) -> float:
+def grain_of(x: Array) -> float:
     """A slope below which rounding errors in values of order one begin to matter."""
     return float(np.finfo(x.dtype).eps ** (2 / 3))
 
 
 def recovery(
-    lattice: Lattice, data: Ball, operator: Operator, box: Box, start: Array | None = None
-) -> Problem:
-    """The problem of least variation in a box, with the image under `operator` in a ball.
+    prior: Composed, data: Ball, operator: Operator, box: Box, start: Array | None, reach: float
+) -> Composite:
+    """The problem of the least `prior` in a box, with the image under `operator` in a ball.
 
-    That is problem (10) of Slavakis, Yamada and Ono. The operator is orthonormal, and the ball
-    counts only the measured entries, which are of order one.
+    With total variation, that is problem (10) of Slavakis, Yamada and Ono. The prior is zero on
+    flat images, the operator orthonormal, and the ball counts the measured entries, of order one.
+    The problem's scale is `reach` times the standard deviation of the image.
     """
     assert data.counted is not None
     counted = np.broadcast_to(data.counted, data.centre.shape)
@@ -95,12 +92,12 @@ def recovery(
         add(response, measured * kept, -1.0, keep=row[0])
         misfit += dot(response, response)
     spread = math.sqrt(misfit / np.count_nonzero(counted) * len(flat))
-    problem = Problem(
+    problem = Composite(
         flat,
         simple=box,
-        composed=[TotalVariation(Gradient(lattice)), Composed(data, operator)],
-        scale=max(_SPREAD * spread, _grain(flat)),
-        floor=_grain(flat) * lattice.size,
+        composed=[prior, Composed(data, operator)],
+        scale=max(reach * spread, grain_of(flat)),
+        floor=grain_of(flat) * flat.shape[1],
     )
     if math.sqrt(misfit) > data.radius:  # Otherwise the flat image fits, and nothing is better.
         problem.start = flat if start is None else start

@@ -7,8 +7,8 @@ import numpy as np
 from .._kernels import differences, threads, vectors
 from .._typing import Array
 from .lattice import Lattice
-from .operators import SPAN
-from .vectors import dot, norm
+from .operators import SPAN, conjugate_gradients
+from .vectors import add, dot, norm
 
 
 class Multigrid:
@@ -41,6 +41,32 @@ class Multigrid:
         for row, sums in zip(fine, coarse, strict=True):
             vectors.add_to_parents(row, self.parent, sums)
         return coarse
+
+    def means(self, x: Array) -> Array:
+        """The mean of each coarse point's pinned children, for an `x` that is zero where free."""
+        coarse = self.pooled(x)
+        coarse /= np.maximum(self.pooled((self.free == 0).astype(x.dtype)), 1)
+        return coarse
+
+    def interpolate(self, x: Array, coarse: Array) -> None:
+        """Fill the free points, which are zero, from their parents."""
+        self.add_copies(x, coarse)
+        # One step of diffusion turns the copies of the parents into a linear interpolation.
+        add(x, self.laplacian(x), -1 / (4 * len(self.lattice.shape)))
+
+    def fill_smoothly(self, x: Array, steps: int = 0) -> None:
+        """Fill the free points, which are zero, with means over ever wider neighbourhoods.
+
+        Up to `steps` of conjugate gradients then approach the harmonic fill, which continues ramps.
+        """
+        if not self.depth:
+            return
+        coarse = self.means(x)
+        self.coarser.fill_smoothly(coarse)
+        self.interpolate(x, coarse)
+        add(x, self.laplacian(x), -1 / (2 * len(self.lattice.shape) + 1))
+        if steps:
+            add(x, conjugate_gradients(self.laplacian, self.laplacian(x), 1e-3, steps, self), -1.0)
 
     def add_copies(self, fine: Array, coarse: Array, gain: float = 1.0) -> None:
         """Add to each free point `gain` times its parent's value."""

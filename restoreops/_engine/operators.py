@@ -50,7 +50,9 @@ class Operator(ABC):
             self.add_adjoint(result, self.apply(x))
             return result
 
-        return lambda b: _conjugate_gradients(normal, b)
+        return lambda b: conjugate_gradients(
+            normal, b, 10 * float(np.finfo(b.dtype).eps), 2 * b.size
+        )
 
     def damped_inverse(self, shift: float) -> Solve:
         """A function that gives (shift + L'L)^-1 L' y."""
@@ -58,18 +60,23 @@ class Operator(ABC):
         return lambda y: solve(self.adjoint(y))
 
 
-def _conjugate_gradients(matrix: Solve, residual: Array) -> Array:
-    x, direction, square = np.zeros_like(residual), residual.copy(), dot(residual, residual)
-    target = square * (10 * float(np.finfo(x.dtype).eps)) ** 2
-    for _ in range(2 * x.size):
+def conjugate_gradients(
+    matrix: Solve, residual: Array, tol: float, steps: int, preconditioner: Solve = np.asarray
+) -> Array:
+    """Solve a positive definite system. The right-hand side is overwritten with the `residual`."""
+    x, direction = np.zeros_like(residual), preconditioner(residual).copy()
+    square = dot(residual, direction)
+    target = square * tol**2
+    for _ in range(steps):
         if not square > target:
             break
         image = matrix(direction)
         length = square / dot(direction, image)
         add(x, direction, length)
         add(residual, image, -length)
-        previous, square = square, dot(residual, residual)
-        add(direction, residual, keep=square / previous)
+        image = preconditioner(residual)
+        previous, square = square, dot(residual, image)
+        add(direction, image, keep=square / previous)
     return x
 
 

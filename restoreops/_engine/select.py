@@ -1,10 +1,12 @@
 """From a problem's structure to a solver, and the reason for it."""
 
-from .problems import Problem
+from typing import Any
+
+from .problem import Problem
 from .solvers import SOLVERS, Solver
 
 
-def select(problem: Problem, name: str = "auto") -> tuple[Solver, str]:
+def select(problem: Problem, name: str = "auto") -> tuple[Solver[Any], str]:
     """The solver called `name`, or for "auto" the first in the table that recommends itself."""
     fitting = [solver for solver in SOLVERS if solver.lacks(problem) is None]
     if name == "auto":
@@ -16,6 +18,19 @@ def select(problem: Problem, name: str = "auto") -> tuple[Solver, str]:
         if solver.name == name:
             return solver, "it was asked for"
     lacking = {solver.name: solver.lacks(problem) for solver in SOLVERS}
-    cause = f"needs {lacking[name]}" if name in lacking else "is not a known solver"
+    lacking |= {s.name: s.lacks(problem) for s in SOLVERS if isinstance(problem, s.form)}
+    raise _refusal(name, lacking.get(name), fitting)
+
+
+def require(name: str, form: type[Problem]) -> None:
+    """Refuse a solver that takes no problem of this form, before any work is spent on one."""
+    fitting = [solver for solver in SOLVERS if issubclass(form, solver.form)]
+    if name != "auto" and name not in (solver.name for solver in fitting):
+        forms = {solver.name: solver.form.description for solver in SOLVERS}
+        raise _refusal(name, forms.get(name), fitting)
+
+
+def _refusal(name: str, lack: str | None, fitting: list[Solver[Any]]) -> ValueError:
+    cause = f"needs {lack}" if lack else "is not a known solver"
     names = ", ".join(repr(name) for name in ["auto", *(solver.name for solver in fitting)])
-    raise ValueError(f"solver={name!r} {cause}. These apply here: {names}.")
+    return ValueError(f"solver={name!r} {cause}. These apply here: {names}.")

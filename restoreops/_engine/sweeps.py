@@ -13,8 +13,8 @@ import numpy as np
 
 from .._kernels import differences, threads
 from .._typing import Array
+from .composite import TotalVariation
 from .operators import SPAN
-from .problems import TotalVariation
 from .terms import Box
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -75,3 +75,20 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
 def spans(size: int, length: int) -> list[tuple[int, int]]:
     """Cut `range(size)` into pieces that do not depend on the number of threads."""
     return [(start, min(start + length, size)) for start in range(0, size, length)]
+
+
+class Spares(Generic[Item]):
+    """Working memory that threads borrow, so that it is not made anew for each task."""
+
+    def __init__(self, make: Callable[[], Item]) -> None:
+        self._make, self._free = make, deque[Item]()
+
+    @contextmanager
+    def borrow(self) -> Iterator[Item]:
+        """One that no other thread holds."""
+        try:
+            item = self._free.pop()
+        except IndexError:
+            item = self._make()
+        yield item
+        self._free.append(item)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from .._engine import driver
-from .._engine.problems import Measure, Problem
+from .._engine.problem import Measure, Problem
 from .._engine.select import select
 from .._engine.solvers import Limits
 from .._kernels import threads

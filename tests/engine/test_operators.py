@@ -7,6 +7,7 @@ from restoreops._engine.lattice import Lattice
 from restoreops._engine.multigrid import Multigrid
 from restoreops._engine.operators import Gradient, Identity, Matrix, Noiselet
 from restoreops._engine.splitting import Mismatch
+from restoreops._engine.wavelets import Wavelets
 
 SOME = np.flatnonzero(np.random.default_rng(1).random(60) < 0.7)
 OPERATORS = {
@@ -18,6 +19,9 @@ OPERATORS = {
     "image gradient": (Gradient(Lattice((4, 5))), (3, 20)),
     "volume gradient": (Gradient(Lattice((3, 1, 4))), (1, 12)),
     "sparse gradient": (Gradient(Lattice((3, 4, 5), SOME)), (2, len(SOME))),
+    "signal wavelets": (Wavelets((37,)), (2, 37)),
+    "image wavelets": (Wavelets((3, 18)), (1, 54)),
+    "volume wavelets": (Wavelets((2, 3, 4)), (1, 24)),
     "mismatch": (
         Mismatch([Gradient(Lattice((3, 4))), Noiselet()], [(1, 12), (2, 1, 12), (1, 12)]),
         (48,),

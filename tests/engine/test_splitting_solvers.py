@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from oracles import optimum, variation
 
 from restoreops._engine import sweeps
+from restoreops._engine.composite import Composed, Composite, TotalVariation
 from restoreops._engine.driver import solve
 from restoreops._engine.lattice import Lattice
 from restoreops._engine.operators import Gradient, Matrix
-from restoreops._engine.problems import Composed, Problem, TotalVariation
 from restoreops._engine.select import select
 from restoreops._engine.solvers import Limits
 from restoreops._engine.terms import Box, MixedNorm, Smooth
@@ -37,7 +37,7 @@ def test_smooth_simple_and_two_composed_terms(name, rng):
         TotalVariation(Gradient(Lattice((4, 5))), 0.3),
         Composed(MixedNorm(0.5), Matrix(matrix)),
     ]
-    problem = Problem(0 * goal, Distance(goal), Box(-0.2, 1.0), parts)
+    problem = Composite(0 * goal, Distance(goal), Box(-0.2, 1.0), parts)
     solution = solve(problem, select(problem, name)[0], Limits(1e-8, 5000))
     assert solution.measure.objective == pytest.approx(best, rel=1e-7)
     for record in solution.history:
@@ -45,7 +45,7 @@ def test_smooth_simple_and_two_composed_terms(name, rng):
 
 
 def test_a_solver_that_does_not_apply_says_what_it_needs_and_who_does():
-    problem = Problem(np.zeros((1, 3)), Distance(np.ones((1, 3))))
+    problem = Composite(np.zeros((1, 3)), Distance(np.ones((1, 3))))
     with pytest.raises(ValueError, match=r"'admm' needs a proximal map.*'primal-dual'.*'ahsdm'"):
         select(problem, "admm")
 
@@ -59,7 +59,7 @@ def test_fused_slabs_on_threads_equal_the_plain_iteration(shape, sparse, rng, mo
     box = Box(0.2, 0.8, (rng.random(values.shape) < 0.6).view(np.uint8), values)
     results = []
     for part in (TotalVariation(Gradient(lattice)), Composed(MixedNorm(), Gradient(lattice))):
-        problem = Problem(values.copy(), None, box, [part], scale=0.2)
+        problem = Composite(values.copy(), None, box, [part], scale=0.2)
         with threads.using(3):
             solver = select(problem, "primal-dual")[0]
             results.append(solve(problem, solver, Limits(0, 23), warn=False))

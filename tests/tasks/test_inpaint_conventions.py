@@ -18,7 +18,7 @@ FROZEN = np.asfortranarray(IMAGE).astype(">f8")
 FROZEN.flags.writeable = False
 
 
-@pytest.fixture(params=["auto", "tv"])
+@pytest.fixture(params=["auto", "tv", "patch", "wavelet"])
 def inpaint(request):
     return partial(ro.inpaint, method=request.param)
 

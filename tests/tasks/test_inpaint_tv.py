@@ -5,7 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import dense, optimum, photo, variation, variation_of
+from oracles import dense, hole, optimum, photo, variation, variation_of
 
 import restoreops as ro
 import restoreops_data as samples
@@ -13,12 +13,6 @@ from restoreops._engine import driver
 
 inpaint = partial(ro.inpaint, method="tv", return_report=True)
 every_solver = pytest.mark.parametrize("solver", ["primal-dual", "admm", "ahsdm"])
-
-
-def hole(shape, width):
-    mask = np.zeros(shape, bool)
-    mask[tuple(slice((n - width) // 2, (n + width) // 2) for n in shape)] = True
-    return mask
 
 
 @cache

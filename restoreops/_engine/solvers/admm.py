@@ -15,8 +15,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..composite import Composed, Composite
 from ..operators import Identity
-from ..problems import Composed, Problem
 from ..splitting import joint_solver, separable
 from ..terms import Term
 from ..vectors import add
@@ -26,7 +26,7 @@ _RELAXATION = 1.8
 _PENALTY = 1.2  # rho, times the problem's scale.
 
 
-def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
+def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
     """Run the method. The copy that belongs to g is the state, since it meets g's constraint."""
     duals = problem.initial_duals()
     parts = [Composed(problem.simple, Identity()), *problem.composed]
@@ -60,7 +60,7 @@ def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
         del x
 
 
-def _lacks(problem: Problem) -> str | None:
+def _needs(problem: Composite) -> str | None:
     if problem.smooth is not None and not isinstance(problem.smooth, Term):
         return "a proximal map of the data term"
     if not separable([part.operator for part in problem.composed]):
@@ -68,4 +68,4 @@ def _lacks(problem: Problem) -> str | None:
     return None
 
 
-SOLVER = Solver("admm", iterate, _lacks)
+SOLVER = Solver("admm", Composite, iterate, _needs)

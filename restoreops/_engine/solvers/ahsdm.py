@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._typing import Array
 from .. import affine
-from ..problems import Problem
+from ..composite import Composite
 from ..splitting import Mismatch
 from ..vectors import add
 from .base import Limits, Solver, State
@@ -65,7 +65,7 @@ def recursion(
         del half
 
 
-def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
+def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
     """Give each composed term a copy z = L x, as in the paper's (10), and make that Fix T."""
     smooth, parts, duals = problem.smooth, problem.composed, problem.initial_duals()
     lipschitz = smooth.lipschitz if smooth else 0.0
@@ -110,4 +110,4 @@ def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
         del half
 
 
-SOLVER = Solver("ahsdm", iterate)
+SOLVER = Solver("ahsdm", Composite, iterate)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from ..._typing import Array
-from ..problems import Measure, Problem
+from ..problem import Measure, Problem
 
 
 class Limits(NamedTuple):
@@ -27,13 +27,21 @@ class State(NamedTuple):
     """The quality of `x`, from a solver that knows it anyway."""
 
 
+Form = TypeVar("Form", bound=Problem)
+
+
 @dataclass(frozen=True)
-class Solver:
+class Solver(Generic[Form]):
     """An algorithm as the table lists it."""
 
     name: str
-    iterate: Callable[[Problem, Limits], Iterator[State]]
-    lacks: Callable[[Problem], str | None] = lambda problem: None
-    """What the algorithm needs and the problem does not offer, in words that follow "needs"."""
-    suits: Callable[[Problem], str | None] = lambda problem: None
-    """Why it is the best choice for the problem, if it is."""
+    form: type[Form]
+    iterate: Callable[[Form, Limits], Iterator[State]]
+    needs: Callable[[Form], str | None] = lambda problem: None
+    """What a problem of that form fails to offer, in words that follow "needs"."""
+    suits: Callable[[Form], str | None] = lambda problem: None
+    """Why the algorithm is the best choice for the problem, if it is."""
+
+    def lacks(self, problem: Problem) -> str | None:
+        """What keeps the algorithm from this problem, if anything does."""
+        return self.needs(problem) if isinstance(problem, self.form) else self.form.description

@@ -17,8 +17,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._typing import Array
+from ..composite import Composite, TotalVariation
 from ..multigrid import Multigrid
-from ..problems import Problem, TotalVariation
 from ..sweeps import Sweeps
 from ..terms import Box
 from ..vectors import add, dot
@@ -33,7 +33,7 @@ _ORTHONORMAL_SHARE = (
 )
 
 
-def _steps(problem: Problem) -> tuple[float, list[float], float]:
+def _steps(problem: Composite) -> tuple[float, list[float], float]:
     """tau, each sigma and rho, with tau / sigma in the units that the problem's scale gives."""
     beta = problem.smooth.lipschitz if problem.smooth else 0.0
     norms = [part.operator.norm for part in problem.composed]
@@ -44,7 +44,7 @@ def _steps(problem: Problem) -> tuple[float, list[float], float]:
     return tau, [share * sigma for share in shares], 1.45 if beta else _RELAXATION
 
 
-def _fused_part(problem: Problem) -> TotalVariation | None:
+def _fused_part(problem: Composite) -> TotalVariation | None:
     first = problem.composed[0] if problem.composed else None
     return first if isinstance(first, TotalVariation) and isinstance(problem.simple, Box) else None
 
@@ -55,7 +55,7 @@ def _bursts(limits: Limits, rho: float) -> Iterator[list[float]]:
         yield [rho] * (min(_BURST, limits.max_num_iter - done) - 1) + [1.0]
 
 
-def _plain(problem: Problem, limits: Limits) -> Iterator[State]:
+def _plain(problem: Composite, limits: Limits) -> Iterator[State]:
     """A total variation in a box has both its steps done by one kernel."""
     x, duals = problem.start, problem.initial_duals()
     tau, sigmas, rho = _steps(problem)
@@ -92,7 +92,7 @@ def _plain(problem: Problem, limits: Limits) -> Iterator[State]:
         yield State(x, lambda: duals, len(relaxations))
 
 
-def _preconditioned(problem: Problem, cycle: Multigrid, limits: Limits) -> Iterator[State]:
+def _preconditioned(problem: Composite, cycle: Multigrid, limits: Limits) -> Iterator[State]:
     """The same steps with tau B in place of tau, where B is a multigrid cycle just below (D'D)^-1.
 
     That is the metric of Jacobs, Leger, Li and Osher, "Solving large-scale optimization problems
@@ -126,7 +126,7 @@ def _preconditioned(problem: Problem, cycle: Multigrid, limits: Limits) -> Itera
         yield State(leap, lambda: [p], len(relaxations), measure)
 
 
-def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
+def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
     """Run the method, in the multigrid's metric if the problem has one."""
     if problem.multigrid is not None:
         return _preconditioned(problem, problem.multigrid, limits)
@@ -134,7 +134,7 @@ def iterate(problem: Problem, limits: Limits) -> Iterator[State]:
 
 
 def _descend(
-    problem: Problem, x: Array, leap: Array, force: Array, tau: float, relaxation: float
+    problem: Composite, x: Array, leap: Array, force: Array, tau: float, relaxation: float
 ) -> None:
     add(force, x, keep=-tau)
     problem.simple.prox(force, tau)
@@ -142,7 +142,7 @@ def _descend(
     add(x, force, relaxation, keep=1 - relaxation)
 
 
-def _suits(problem: Problem) -> str | None:
+def _suits(problem: Composite) -> str | None:
     if problem.multigrid is not None:
         return "a gap is wide, and a multigrid metric makes the iterations independent of its width"
     if _fused_part(problem):
@@ -150,4 +150,4 @@ def _suits(problem: Problem) -> str | None:
     return None
 
 
-SOLVER = Solver("primal-dual", iterate, suits=_suits)
+SOLVER = Solver("primal-dual", Composite, iterate, suits=_suits)

@@ -6,10 +6,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
+from ..._engine.composite import Composite
+from ..._engine.plug_in import PlugIn
+from ..._engine.select import require
 from .. import options
 from ..images import Image
 from ..run import Callback, Run
-from . import variation
+from . import patches, variation, wavelet
+from .data import Request
 
 
 def inpaint(
@@ -39,14 +43,17 @@ def inpaint(
     mask : array_like, optional
         Non-zero where data are missing. It has the image's spatial shape, or its whole shape to
         differ between channels. Values under the mask are never used.
-    method : {"auto", "tv"}
-        The model. "tv" gives the fill of least total variation, coupled across channels.
+    method : {"auto", "patch", "wavelet", "tv"}
+        The model. "patch" seeks patches with sparse spectra, and continues edges and texture.
+        "auto" follows that with estimates from similar patches nearby, where they help. "tv" and
+        "wavelet" are convex: the least total variation, and the least l1 norm in a shift-invariant
+        wavelet frame.
     measurement : {None, "noiselet"}
         With "noiselet", `image` holds `noiselet` coefficients, `mask` marks the missing ones, and
         the result is the picture that they came from.
     sigma : float
         The standard deviation of the noise on the known values, in the units of `image`. With 0
-        they come back exactly. Otherwise they may move by `sigma` in root mean square.
+        they come back exactly. Otherwise they are denoised too.
     bounds : (lower, upper), optional
         Limits on the result, in the units of `image`; either may be None. Known pixels with
         ``sigma=0`` come back as they are, even beyond the limits.
@@ -56,10 +63,12 @@ def inpaint(
     preserve_range : bool
         Keep the values of boolean and 8- and 16-bit images, which are otherwise scaled as by
         `skimage.img_as_float`.
-    solver : {"auto", "primal-dual", "admm", "ahsdm"}
-        The algorithm. On one model, all give the same answer.
+    solver : {"auto", "shrinkage", "primal-dual", "admm", "ahsdm"}
+        The algorithm. The first is for patches. The other three give one answer on a convex model,
+        and naming one of them makes ``method="auto"`` mean "tv".
     tol : float, optional
-        The relative error in the objective at which to stop; 1e-3 by default.
+        Where to stop: for a convex model the relative error in the objective, 1e-3 by default;
+        for patches the last threshold over the first, 0.042 by default.
     max_num_iter : int, optional
         The most iterations. Reaching it gives the best point so far and a `ConvergenceWarning`.
     workers : int, optional
@@ -88,15 +97,25 @@ def inpaint(
     True
     """
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
-    options.choice(method, "method", ("auto", "tv"))
+    options.choice(method, "method", ("auto", "tv", "wavelet", "patch"))
     options.choice(measurement, "measurement", (None, "noiselet"))
     picture = Image.read(image, mask, channel_axis, preserve_range)
     noise = options.non_negative(sigma, "sigma") * picture.unit
-    limits = options.interval(bounds, picture.unit)
+    request = Request(picture, bool(measurement), noise, options.interval(bounds, picture.unit))
     truth = picture.read_reference(reference)
-    run.parameters |= {"method": "tv", "channel_axis": picture.channel_axis}
+    model = method
+    if method == "auto":
+        model = "patch" if solver in ("auto", "shrinkage") else "tv"
+    require(solver, PlugIn if model == "patch" else Composite)
+    run.parameters |= {"method": model, "channel_axis": picture.channel_axis}
     with run.threads():
-        variation.inpaint(run, picture, measurement == "noiselet", noise, limits)
+        if request.exact and not picture.missing.any():
+            if model == "tv" and run.watched:
+                run.skip(variation.total_variation(picture, picture.values))
+        elif model == "patch":
+            patches.inpaint(run, request, refined=method == "auto")
+        else:
+            (variation if model == "tv" else wavelet).inpaint(run, request)
     if not return_report:
         return picture.values
     return picture.values, run.report(None if truth is None else partial(picture.quality, truth))

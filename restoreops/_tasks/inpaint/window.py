@@ -33,12 +33,17 @@ class Window:
         return cls((), Lattice(tuple(extent for extent in shape if extent > 1) or (1,)))
 
     @classmethod
+    def boxing(cls, gaps: Array, margin: int) -> "Window":
+        """Every pixel of the box that holds the gaps and a margin."""
+        box = bounding_box(gaps, margin)
+        return cls(box, cls.whole(gaps[box].shape).lattice)
+
+    @classmethod
     def around(cls, gaps: Array) -> "Window":
         """The pixels that share a difference with a gap."""
-        box = bounding_box(gaps, 1)
-        lattice = cls.whole(gaps[box].shape).lattice
-        points = involved(lattice, gaps[box].reshape(-1))
-        return cls(box, lattice if points is None else lattice.subset(points))
+        window = cls.boxing(gaps, 1)
+        points = involved(window.lattice, gaps[window.box].reshape(-1))
+        return window if points is None else cls(window.box, window.lattice.subset(points))
 
     def _place(self, part: Array) -> tuple[Any, ...]:
         assert self.lattice.index is not None

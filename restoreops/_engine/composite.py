@@ -1,9 +1,8 @@
-"""What solvers are given, and how far a point is from solving it."""
+"""Sums of convex terms, and how far a point is from their minimum."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +10,9 @@ from .._kernels import differences, threads
 from .._typing import Array
 from .multigrid import Multigrid
 from .operators import Gradient, Operator
+from .problem import Measure, Problem
 from .terms import Box, MixedNorm, Smooth, Term
 from .vectors import add, dot, norm
-
-
-class Measure(NamedTuple):
-    """The quality of a point."""
-
-    objective: float
-    residual: float
-    """The relative error, as estimated: the figure that the tolerance is compared with."""
-    gap: float | None = None
-    """A proven bound on how far the objective is above the optimum."""
-    unmet: float = 0.0
-    """How much of the objective the point may have saved by breaking a constraint."""
 
 
 class Composed:
@@ -77,11 +65,12 @@ class TotalVariation(Composed):
 
 
 @dataclass(eq=False)
-class Problem:
+class Composite(Problem):
     """Minimise f(x) + g(x) + sum of h(L x): a `smooth`, a `simple` and the `composed` terms."""
 
+    description = "a sum of convex terms"
+
     start: Array
-    """Where to begin. A solver may overwrite it and `duals`, so a problem is solved only once."""
     smooth: Smooth | None = None
     simple: Term = field(default_factory=Box)
     composed: Sequence[Composed] = ()
@@ -109,6 +98,10 @@ class Problem:
         return [
             part for part in self.composed if part.term.constraint and part.operator.orthonormal
         ]
+
+    @property
+    def walled(self) -> bool:
+        return bool(self.walls)
 
     def make_feasible(self, x: Array, rounds: int = 1) -> None:
         """Move `x` by up to `rounds` alternate projections onto the walls and the simple term."""

@@ -1,0 +1,1 @@
+"""Priors on the patches of signals with any number of axes and channels."""

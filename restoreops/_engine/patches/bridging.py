@@ -1,0 +1,90 @@
+"""Starts for gaps that are wider than a patch can span."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array
+from ..plug_in import PlugIn
+from .filling import PixelFilling
+
+NARROW = 3  # The levels of a multigrid that gaps may have and still be spanned at full resolution.
+
+_SAMPLES = 20_000  # About how many points a trend is fitted to.
+
+
+def bridge(
+    values: Array, missing: Array, levels: int, solve: Callable[[PlugIn], Array], *, refined: bool
+) -> None:
+    """Give the smooth fill of wide gaps the structure found at up to `levels` lower resolutions."""
+    if not levels:
+        return
+    weights = _halved((~missing).astype(np.float32))
+    gaps = weights == 0
+    if not gaps.any():
+        return
+    before = _halved(values)
+    coarse = _halved(values * ~missing) / weights.clip(1e-9)
+    np.copyto(coarse, before, where=gaps)
+    bridge(coarse, gaps, levels - 1, solve, refined=refined)
+    filling = PixelFilling(coarse, gaps, 0.0, bridged=True)
+    filling.put(solve(filling.problem()))
+    if refined:
+        filling.refine()
+    coarse -= before
+    for channel, plane in enumerate(values):
+        plane += _doubled(coarse[channel], plane.shape) * missing[channel % len(missing)]
+
+
+def _halved(values: Array) -> Array:
+    for axis in range(1, values.ndim):
+        even = np.arange(0, values.shape[axis], 2)
+        values = (values.take(even, axis) + values.take(even + 1, axis, mode="clip")) / 2
+    return values
+
+
+def _doubled(plane: Array, shape: tuple[int, ...]) -> Array:
+    for axis, extent in reversed(list(enumerate(shape))):
+        parent, side = np.divmod(np.arange(extent), 2)
+        beside = plane.take(parent + 2 * side - 1, axis, mode="clip")
+        plane = 0.75 * plane.take(parent, axis) + 0.25 * beside
+    return plane
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A ramp in each channel, which a fill would flatten where it is mirrored at a border."""
+
+    slopes: Array
+    """(channels, axes), for each step from the centre."""
+
+    @classmethod
+    def take_out(cls, values: Array, missing: Array) -> "Trend":
+        """Subtract a ramp from `values`, as far as one explains them."""
+        shape = values.shape[1:]
+        every = max(round((values[0].size / _SAMPLES) ** (1 / len(shape))), 1) | 1
+        sample, slopes = (
+            (slice(None, None, every),) * len(shape),
+            np.zeros((len(values), len(shape))),
+        )
+        for channel, plane in enumerate(values):
+            known = ~missing[channel % len(missing)][sample]
+            if np.count_nonzero(known) > 4 * len(shape):
+                places, heights = (
+                    np.argwhere(known) * float(every),
+                    plane[sample][known].astype(float),
+                )
+                places, heights = places - places.mean(axis=0), heights - heights.mean()
+                fit = np.linalg.lstsq(places, heights, rcond=None)[0]
+                explained = np.sum((places @ fit) ** 2) / max(np.sum(heights**2), 1e-30)
+                slopes[channel] = fit * explained**2
+        cls(-slopes).add_to(values)
+        return cls(slopes)
+
+    def add_to(self, values: Array) -> None:
+        """Add the ramp to (channels, ...)."""
+        steps = np.ix_(*(np.arange(extent) - (extent - 1) / 2 for extent in values.shape[1:]))
+        for plane, slopes in zip(values, self.slopes, strict=True):
+            for slope, step in zip(slopes, steps, strict=True):
+                plane += (slope * step).astype(values.dtype)

@@ -1,0 +1,44 @@
+"""Inpainting by the least l1 norm in a shift-invariant wavelet frame."""
+
+import numpy as np
+
+from ..._engine import wavelets
+from ..._engine.composite import Composed, Composite
+from ..._engine.inpainting import grain_of
+from ..._engine.solvers import Limits
+from ..._engine.terms import Box, MixedNorm
+from ..._engine.vectors import norm
+from ..run import Run
+from .data import Data, Request
+
+_DEFAULTS = Limits(tol=1e-3, max_num_iter=10_000)
+_REACH = 0.05  # The size of a typical detail, over the standard deviation of the image.
+
+
+def inpaint(run: Run, request: Request) -> None:
+    """Overwrite the image's values with the result."""
+    limits, window = run.limits(*_DEFAULTS), request.window(wavelets.support())
+    for dtype in (np.float32, np.float64):
+        data = Data(request, window, dtype)
+        problem = _problem(data)
+        if problem.resolved(limits.tol):
+            break
+    data.write(request.image.values, run.solve(problem, limits, data.units()))
+
+
+def _problem(data: Data) -> Composite:
+    frame = wavelets.Wavelets(data.window.lattice.shape)
+    prior, box = Composed(MixedNorm(), frame), Box(data.lower, data.upper)
+    if data.request.noiselets:
+        return data.within_noise(prior, box, None, _REACH)
+    start = data.values.copy()
+    data.grid().fill_smoothly(start, 10)
+    if not data.request.exact:
+        return data.within_noise(prior, box, start, _REACH)
+    details, grain = frame.apply(start), grain_of(start)
+    value = prior.term.value(details)
+    scale = max(norm(details) ** 2 / value if value else 0.0, grain)
+    details /= grain
+    prior.term.conjugate_prox(details, 1.0)
+    box.free, box.values = data.free.view(np.uint8), data.values
+    return Composite(start, None, box, [prior], [details], scale, floor=grain * start.shape[1])

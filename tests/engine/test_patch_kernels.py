@@ -1,0 +1,94 @@
+"""The vectorised patch kernels against plain NumPy statements of what they compute."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from restoreops._engine.patches import fourier, similar
+from restoreops._engine.patches.canvas import Canvas, in_slabs
+from restoreops._kernels import groups, spectra
+
+
+@pytest.mark.parametrize("shape", [(3,), (2, 30), (5, 4, 3)])
+def test_margins_mirror_as_often_as_needed(shape, rng):
+    values, canvas = rng.random((2, *shape), np.float32), Canvas(shape, (11,) * len(shape))
+    expected = np.pad(values, [(0, 0)] + [(11, 11)] * len(shape), "symmetric")
+    assert_array_equal(canvas.grid(canvas.paint(values)), expected)
+
+
+def test_slabs_that_run_together_are_out_of_each_others_reach(rng):
+    corners = [np.unique(rng.integers(0, 40_000, size)) for size in (30_000, 900)]
+    slabs = in_slabs(np.concatenate, corners, 1500)
+    assert_array_equal(np.sort(np.concatenate(slabs)), np.sort(np.concatenate(corners)))
+    half = (len(slabs) + 1) // 2
+    for turn in (slabs[:half], slabs[half:]):
+        together = [slab for slab in turn if slab.size]
+        assert all(b.min() - a.max() >= 1500 for a, b in itertools.pairwise(together))
+
+
+@pytest.mark.parametrize("patch", [(64,), (8, 8), (4, 32), (4, 8, 2)])
+@pytest.mark.parametrize("count", [3, 20, 37])
+def test_shrinkage_matches_numpys_fft(patch, count, rng):
+    canvas = Canvas(tuple(2 * side for side in patch), patch)
+    plan, x = (
+        fourier._transform(canvas, patch, 1.0),
+        canvas.paint(rng.normal(size=(2, *canvas.shape))),
+    )
+    corners, pixels = (
+        rng.choice(canvas.points(None), count),
+        canvas.offsets([*map(np.arange, patch)]),
+    )
+    out, expected = canvas.blank(2), canvas.blank(2)
+    spectra.shrink_patches(x, out, corners, plan, 0.7, 0.3, *spectra.make_scratch(2, plan))
+    axes = tuple(range(1, len(patch) + 1))
+    for corner in corners:
+        values = x[:, corner + pixels]
+        mean = np.average(values, axis=1, weights=plan.analysis)[:, None]
+        spectrum = np.fft.fftn(((values - mean) * plan.analysis).reshape(2, *patch), axes=axes)
+        energy = np.abs(spectrum) ** 2 / (plan.energy * 0.7**2)
+        energy = 0.7 * energy + 0.3 * energy.sum(axis=0)
+        kept = np.fft.ifftn(spectrum * energy**2 / (1 + energy**2), axes=axes).real.reshape(2, -1)
+        expected[:, corner + pixels] += (kept + mean * plan.analysis) * plan.synthesis
+    assert_allclose(out, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(300,), (2, 45), (37, 50), (9, 20, 11), (3, 5, 6, 7)])
+@pytest.mark.parametrize("phase", range(4))
+def test_the_prior_changes_nothing_at_a_vanishing_threshold(shape, phase, rng):
+    values, wanted = rng.random((2, *shape), np.float32), rng.random(shape) < 0.02
+    prior = fourier.FourierPrior(values, wanted, np.array([[1.0, 1], [2, -1]]), 0.3)
+    x = np.ascontiguousarray(values[:, wanted])
+    assert_allclose(prior(x, 1e-6, phase)[0], x, atol=1e-4)
+
+
+@pytest.mark.parametrize(("shape", "patch"), [((60, 60), (7, 7)), ((20, 20, 30), (4, 4, 4))])
+def test_conditional_mean_matches_a_dense_solve(shape, patch, rng):
+    canvas, search = similar.plan_search(shape, patch, 96, 1)
+    x, observed = (canvas.paint(rng.normal(size=(1, *shape)).cumsum(-1)) for _ in range(2))
+    missing = (rng.random(x.shape[1]) < 0.4).view(np.uint8)
+    corner = canvas.offsets(
+        [np.array([m + n // 2]) for m, n in zip(canvas.margin, shape, strict=True)]
+    )
+    out, scratch, pixels = canvas.blank(2), groups.make_scratch(search), corner + search.pixels
+    groups.conditional_means(x, observed, missing, corner, search, 0.3, 0.05, out, scratch)
+
+    def distances(corners):
+        return np.sum((x[0, np.add.outer(corners, search.pixels)] - x[0, pixels]) ** 2, axis=1)
+
+    everyone = np.sort(distances((corner + search.window[:, None] + np.arange(16)).ravel()))
+    assert len(set(scratch.members)) == 96
+    assert corner[0] in scratch.members
+    assert distances(scratch.members).max() <= everyone[99]
+
+    weights, known = scratch.candidates[2, :96].astype(float) ** 2, missing[pixels] == 0
+    group = x[0, np.add.outer(scratch.members, search.pixels)].astype(float)
+    mean, covariance = weights @ group, np.cov(group.T, aweights=weights, bias=True)
+    variance = np.diag(covariance)[known].mean()
+    covariance += variance
+    system = covariance[np.ix_(known, known)] + (0.3 + 0.05 * variance) * np.eye(known.sum())
+    expected = mean + covariance[:, known] @ np.linalg.solve(
+        system, (observed[0, pixels] - mean)[known]
+    )
+    assert_allclose(out[0, pixels] / out[1, pixels], expected, atol=2e-3)
