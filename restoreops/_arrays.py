@@ -64,6 +64,17 @@ def near_unit_range(array: Array) -> bool:
     return bool(array.min() >= -0.5 and array.max() <= 1.5)
 
 
+def white_beside(floats: Array, integers: Array, peak: int) -> int:
+    """Whether white in `floats` is 1 or the `peak` of the integers that they are compared with.
+
+    It is the one that brings their mean sizes closer, so dim pictures are not mistaken.
+    """
+    ours, theirs = (np.abs(a, dtype=np.float64).mean() for a in (floats, integers))
+    if ours > 1.5 or theirs == 0:
+        return peak if ours > 1.5 else 1
+    return 1 if ours * peak**0.5 < theirs or theirs > peak**0.5 else peak
+
+
 def find_channel_axis(
     channel_axis: ChannelAxis, shape: tuple[int, ...], mask_shape: tuple[int, ...] | None = None
 ) -> int | None:

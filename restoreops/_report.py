@@ -61,7 +61,8 @@ class Report:
     num_iter : int
         The number of iterations.
     objective : float
-        The model's objective at the result, in the result's units.
+        The model's objective at the result, in the result's units. Patch models minimise none:
+        theirs is the figure that the manual gives for each.
     residual : float
         The relative error as the solver estimates it, which `tol` is compared with.
     gap : float or None

@@ -12,6 +12,7 @@ from ._arrays import (
     full_scale,
     near_unit_range,
     planes,
+    white_beside,
 )
 from ._typing import Array
 
@@ -73,10 +74,10 @@ def psnr(reference: ArrayLike, image: ArrayLike, *, data_range: float | None = N
     gain = 1.0
     if peak and other_peak:
         gain = peak / other_peak
-    elif peak and other.dtype.kind == "f" and np.abs(other).mean(dtype=np.float64) <= 1.5:
-        gain = peak
-    elif other_peak and truth.dtype.kind == "f" and near_unit_range(truth):
-        gain = 1 / other_peak
+    elif peak and other.dtype.kind == "f":
+        gain = peak / white_beside(other, truth, peak)
+    elif other_peak and truth.dtype.kind == "f":
+        gain = white_beside(truth, other, other_peak) / other_peak
     scaled = [np.divide(a, data_range, dtype=np.float64) for a in (truth, other)]
     if gain != 1:
         scaled[1] = np.multiply(other, gain, dtype=np.float64) / data_range

@@ -64,3 +64,10 @@ def test_ciede2000_is_the_mean_of_scikit_images_over_any_layout(rng):
 def test_ciede2000_refuses_what_is_not_srgb(a, b, cause):
     with pytest.raises(ValueError, match=cause):
         metrics.ciede2000(a, b)
+
+
+def test_psnr_does_not_take_dim_counts_for_floats_in_the_unit_range(rng):
+    counts = rng.poisson(0.8, (64, 64)).astype(np.uint16)
+    assert metrics.psnr(counts, counts * 1.0) == np.inf
+    assert metrics.psnr(counts, counts + 0.01, data_range=10) == pytest.approx(60)
+    assert metrics.psnr(counts, counts / 65535) > 200

@@ -86,6 +86,10 @@ class Composite(Problem):
     """Given where the problem is a total variation with wide gaps, pinned around them, and its
     minimiser would keep to the bounds of `simple` without being held to them."""
 
+    def lacks_convexity(self) -> str | None:
+        """What a solver for convex problems has to say of this one."""
+        return None if self.simple.convex else "a convex penalty"
+
     def initial_duals(self) -> list[Array]:
         """The given dual points, or zeros."""
         if self.duals is not None:
@@ -145,7 +149,8 @@ class Composite(Problem):
             if part.term.constraint:
                 unmet += norm(part.violation(x)) * max(norm(p), math.sqrt(p.size))
         np.negative(pull, out=pull)
-        gap = min(slack + self.simple.slack(x, pull), objective - self.constant)
+        duality = slack + self.simple.slack(x, pull)
+        gap = min(duality, objective - self.constant)
         size = self.size(objective)
         if imbalance is None:
             add(pull, x, keep=self.scale)
@@ -153,4 +158,6 @@ class Composite(Problem):
             add(pull, x, -1.0)
             imbalance = float(np.abs(pull, out=pull).sum(dtype=np.float64)) / size
         residual = min(abs(slack) / size + imbalance, abs(gap) / size) + unmet / size
-        return Measure(objective, residual, max(gap, 0.0), unmet)
+        return Measure(
+            objective, residual, max(gap, 0.0) if math.isfinite(duality) else None, unmet
+        )

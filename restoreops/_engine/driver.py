@@ -87,7 +87,9 @@ def solve(
             measure = problem.measure(x, duals)
         history.append(Record(num_iter, time.perf_counter(), measure))
         converged = measure.residual <= limits.tol
-        if converged or best is None or problem.prefers(measure, best[1]):
+        if converged or state.supersedes:
+            best = x, measure
+        elif best is None or measure.objective + measure.unmet <= best[1].objective + best[1].unmet:
             best = None  # Let go of one copy before making the next.
             best = x.copy() if x is state.x else x, measure
         stopped = observer is not None and observer(x, history[-1])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._typing import Array
-from .problem import Measure, Problem
+from .problem import Problem
 
 Prior = Callable[[Array, float, int], tuple[Array, float]]
 """Takes a point, a threshold and a phase that shifts its patches. Gives the shrunken point, as a
@@ -27,7 +27,3 @@ class PlugIn(Problem):
     """The threshold that removes the data's noise. If it is zero the result fits them exactly."""
     decay: float = 0.845
     """The factor by which each iteration lowers the threshold's excess over the floor."""
-
-    def prefers(self, new: Measure, old: Measure) -> bool:
-        """Counts at different thresholds cannot be compared, and the later threshold is better."""
-        return True

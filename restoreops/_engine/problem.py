@@ -35,7 +35,3 @@ class Problem:
     def measure(self, x: Array, duals: Sequence[Array]) -> Measure:
         """Judge a point. A form whose solvers all judge their own points needs no such method."""
         raise NotImplementedError
-
-    def prefers(self, new: Measure, old: Measure) -> bool:
-        """Whether a later point is a better result than an earlier one."""
-        return new.objective + new.unmet <= old.objective + old.unmet

@@ -5,8 +5,11 @@ from typing import Any
 from .problem import Problem
 from .solvers import SOLVERS, Solver
 
+Choice = tuple[Solver[Any], str]
+"""A solver, and why it was chosen."""
 
-def select(problem: Problem, name: str = "auto") -> tuple[Solver[Any], str]:
+
+def select(problem: Problem, name: str = "auto") -> Choice:
     """The solver called `name`, or for "auto" the first in the table that recommends itself."""
     fitting = [solver for solver in SOLVERS if solver.lacks(problem) is None]
     if name == "auto":
@@ -22,12 +25,12 @@ def select(problem: Problem, name: str = "auto") -> tuple[Solver[Any], str]:
     raise _refusal(name, lacking.get(name), fitting)
 
 
-def require(name: str, form: type[Problem]) -> None:
-    """Refuse a solver that takes no problem of this form, before any work is spent on one."""
-    fitting = [solver for solver in SOLVERS if issubclass(form, solver.form)]
+def require(name: str, *forms: type[Problem]) -> None:
+    """Refuse a solver that takes no problem of these forms, before any work is spent on one."""
+    fitting = [solver for solver in SOLVERS if any(issubclass(f, solver.form) for f in forms)]
     if name != "auto" and name not in (solver.name for solver in fitting):
-        forms = {solver.name: solver.form.description for solver in SOLVERS}
-        raise _refusal(name, forms.get(name), fitting)
+        lacking = {solver.name: solver.form.description for solver in SOLVERS}
+        raise _refusal(name, lacking.get(name), fitting)
 
 
 def _refusal(name: str, lack: str | None, fitting: list[Solver[Any]]) -> ValueError:

@@ -13,8 +13,10 @@ from .vectors import add, dot, norm
 class Smooth(ABC):
     """A convex function with a gradient."""
 
-    lipschitz: float
-    """A Lipschitz constant of the gradient."""
+    @property
+    @abstractmethod
+    def lipschitz(self) -> float:
+        """A Lipschitz constant of the gradient."""
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -31,6 +33,8 @@ class Term(ABC):
     constraint = False
     """Whether this is the indicator of a set, so that `prox` is a projection."""
 
+    convex = True
+
     @abstractmethod
     def value(self, x: Array) -> float:
         """g(x), taking it on trust that `x` meets any constraint."""
@@ -39,9 +43,9 @@ class Term(ABC):
     def prox(self, x: Array, step: float) -> None:
         """Overwrite `x` with argmin step * g(u) + 1/2 ||u - x||^2."""
 
-    @abstractmethod
     def slack(self, x: Array, p: Array) -> float:
-        """g(x) + g*(p) - <p, x>, which is zero where `p` is a subgradient, and may be infinite."""
+        """g(x) + g*(p) - <p, x>, which is zero where `p` is a subgradient, or a bound on it."""
+        return math.inf
 
     def conjugate_prox(self, p: Array, step: float) -> None:
         """Overwrite `p` with the proximal map of the conjugate, by Moreau's identity."""

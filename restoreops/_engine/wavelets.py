@@ -16,7 +16,9 @@ DECAY = 0.2  # A level's weight, relative to the next finer one's.
 def _filter_bank() -> Array:
     import pywt
 
-    return np.asarray(np.array(pywt.Wavelet(WAVELET).filter_bank[:2]) / math.sqrt(2))
+    bank: Array = np.array(pywt.Wavelet(WAVELET).filter_bank[:2]) / math.sqrt(2)
+    bank[1] -= bank[1].mean()  # The tabulated taps leave 1e-12 of a constant.
+    return bank
 
 
 def support() -> int:

@@ -30,6 +30,7 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call.
 
-    Keep it in its callers' file: numba renews a cached kernel only when that file changes.
+    numba renews a cached kernel only when the kernel's own file changes. After an edit to a
+    subroutine that another file calls, delete the caches in `__pycache__`.
     """
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,7 +1,8 @@
-"""Sixteen single-precision numbers as one value, for loops that numba would not vectorise well.
+"""Sixteen numbers as one value, for loops that numba would not vectorise well.
 
 Inside a kernel, `Lanes` take the arithmetic operators. LLVM maps them to the vector registers of
-the host, whatever their width. `load` and `store` address flat float32 arrays and check nothing.
+the host, whatever their width. `load` and `store` address contiguous arrays as if flat, and
+check nothing. They, `entry` and the operators take either precision; the rest take float32.
 """
 
 import operator
@@ -19,17 +20,23 @@ from .._typing import Array
 WIDTH = 16
 Lanes: TypeAlias = Any
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="restoreops_lanes")
+    def __init__(self, number: Any) -> None:
+        self.number = number
+        super().__init__(name=f"restoreops_lanes_{number}")
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+def _vector_of(number: Any) -> Any:
+    return ir.VectorType(ir.FloatType() if number == types.float32 else ir.DoubleType(), WIDTH)
+
+
+_LANES = _LanesType(types.float32)
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _vector_of(kind.number))
+)
 
 
 def aligned(rows: int, columns: int) -> Array:
@@ -56,7 +63,12 @@ def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    vector = _vector_of(signature.args[0].dtype)
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+
+
+def _flat(array: Any) -> bool:
+    return bool(array.dtype in (types.float32, types.float64) and array.layout == "C")
 
 
 def _flat_float32(array: Any) -> bool:
@@ -70,7 +82,7 @@ def load(typing: Any, array: Any, position: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return (_LANES(array, types.intp), build) if _flat_float32(array) else None
+    return (_LanesType(array.dtype)(array, types.intp), build) if _flat(array) else None
 
 
 @_primitive
@@ -80,7 +92,7 @@ def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return (types.void(array, types.intp, _LANES), build) if _flat_float32(array) else None
+    return (types.void(array, types.intp, _LanesType(array.dtype)), build) if _flat(array) else None
 
 
 @_primitive
@@ -103,7 +115,9 @@ def transpose(typing: Any, array: Any, position: Any) -> Any:
 
 
 def _spread(builder: Any, number: Any) -> Any:
-    one = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
+    one = builder.insert_element(
+        ir.Constant(ir.VectorType(number.type, WIDTH), None), number, ir.IntType(32)(0)
+    )
     return _shuffle(builder, one, one, [0] * WIDTH)
 
 
@@ -119,9 +133,10 @@ def entry(typing: Any, array: Any, position: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place = _address(context, builder, signature, arguments)
-        return _spread(builder, builder.load(builder.bitcast(place, ir.FloatType().as_pointer())))
+        number = context.get_value_type(array.dtype)
+        return _spread(builder, builder.load(builder.bitcast(place, number.as_pointer())))
 
-    return (_LANES(array, types.intp), build) if _flat_float32(array) else None
+    return (_LanesType(array.dtype)(array, types.intp), build) if _flat(array) else None
 
 
 @_primitive
@@ -163,7 +178,9 @@ def store_where_less(typing: Any, array: Any, position: Any, a: Any, b: Any, val
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    type_callable(symbol)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+    type_callable(symbol)(
+        lambda _: lambda a, b: a if a == b and isinstance(a, _LanesType) else None
+    )
     lower_builtin(symbol, _LanesType, _LanesType)(
         lambda _, builder, __, arguments: getattr(builder, instruction)(*arguments, flags=_FLAGS)
     )

@@ -14,6 +14,7 @@ from .jit import kernel, subroutine
 from .lanes import WIDTH, aligned, load, splat, store, total, transpose
 
 BATCH = 2 * WIDTH
+_LEADING = 3  # The channels whose energy is shared. Any more would mostly add their noise.
 
 
 class Transform(NamedTuple):
@@ -115,7 +116,8 @@ def _shrink(scratch: Array, plan: Transform, threshold: float, shared: float) ->
                 a, b, c, d = a + c, b - d, b + d, c - a  # Twice the spectra of the two patches.
                 e, f = (a * a + b * b) * unit, (c * c + d * d) * unit
                 if sweep == 0:
-                    first, second = first + e, second + f
+                    if channel < _LEADING:
+                        first, second = first + e, second + f
                     continue
                 e, f = e * own + first * common, f * own + second * common
                 e, f = one - one / (one + e * e), one - one / (one + f * f)
@@ -142,8 +144,8 @@ def shrink_patches(
     """Add to `out` the shrunken patches of `x`, both (channels, points), that start at `corners`.
 
     A coefficient keeps the share e^2 / (1 + e^2), where e is an energy over the squared threshold:
-    a blend of its own and, by `shared`, the sum over the channels. Returns the sum of the
-    shares. Each row of `x` and `out` must extend `WIDTH` entries beyond its last patch.
+    a blend of its own and, by `shared`, the sum over the first channels. Returns the sum of
+    the shares. Each row of `x` and `out` must extend `WIDTH` entries beyond its last patch.
     """
     kept, means = 0.0, WIDTH * WIDTH
     for start in range(0, len(corners), BATCH):

@@ -52,17 +52,3 @@ def add_from_parents(fine: Array, parent: Array, coarse: Array, free: Array, gai
     """Add to each free entry `gain` times its parent's."""
     for i in range(len(fine)):
         fine[i] += gain * coarse[parent[i]] * free[i]
-
-
-@kernel
-def mix(matrix: Array, x: Array, start: int, stop: int, out: Array) -> None:
-    """out = matrix @ x, in the columns `start:stop`."""
-    for low in range(start, stop, 512):
-        for row in range(len(out)):
-            sums = out[row, low : min(low + 512, stop)]
-            for i in range(len(sums)):
-                sums[i] = 0
-            for column in range(len(x)):
-                weight, values = matrix[row, column], x[column, low:]
-                for i in range(len(sums)):
-                    sums[i] += weight * values[i]

@@ -11,13 +11,14 @@ from .._arrays import (
     ChannelAxis,
     as_float,
     find_channel_axis,
-    finite_array,
     full_scale,
     near_unit_range,
     planes,
     real_array,
+    white_beside,
 )
 from .._typing import Array
+from .quality import Quality, plain_quality
 
 
 @dataclass(eq=False)
@@ -86,36 +87,23 @@ class Image:
         """Whether each pixel is missing in any channel."""
         return np.asarray(self.missing.any(axis=0))
 
-    def read_reference(self, reference: ArrayLike | None) -> Array | None:
-        """Check the `reference` argument, before any time is spent."""
-        if reference is None:
-            return None
-        array = finite_array(reference, "reference")
-        if array.shape != self.values.shape:
-            raise ValueError(
-                f"reference has shape {array.shape}, not the image's, {self.values.shape}."
-            )
-        return array
-
-    def quality(self, reference: Array) -> tuple[float, float | None, float]:
-        """The PSNR and CIEDE2000 of the values, and the range that the PSNR assumes.
+    def quality(self, reference: Array, values: Array) -> Quality:
+        """Compare `values`, which are in the units of the image's, with the reference.
 
         Each of the two arrays has its white at its type's maximum, or at 1 if it is near [0, 1].
         One that says neither is in the other's units. If both do not, the reference's range serves.
         """
         own, theirs = full_scale(self.source_type), full_scale(reference.dtype)
         white = own * self.unit if own else None
-        if white is None and np.abs(self.values).mean(dtype=np.float64) <= 1.5:
-            white = 1.0 if theirs else None
+        if white is None and theirs:
+            white = white_beside(values, reference, theirs)
         if theirs is None and near_unit_range(reference) and (own or np.ptp(reference) > 1e-3):
             theirs = 1
         source = theirs or own
-        truth = reference.astype(np.float64)
         if source is None:
-            span = float(np.ptp(truth)) or float(np.abs(truth).max()) or 1.0
-            return metrics.psnr(truth, self.values, data_range=span), None, span
+            return plain_quality(reference, values)
         white = white or source
-        truth, result = truth / source, self.values / white
+        truth, result = reference.astype(np.float64) / source, values / white
         span = 2 + 1 / source if reference.dtype.kind == "i" and truth.min() < 0 else 1.0
         psnr, difference = metrics.psnr(truth, result, data_range=span), None
         if len(self.planes) in (1, 3) and self.planes.ndim > 2 and span == 1:

@@ -55,3 +55,13 @@ def interval(bounds: Any, unit: float = 1.0) -> tuple[float, float]:
     if not (lower <= upper and lower < math.inf and upper > -math.inf):
         raise ValueError(f"bounds={bounds!r} hold no number. Give (lower, upper), in that order.")
     return lower * unit, upper * unit
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """The source of randomness that `rng` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rng must be a non-negative integer, a numpy.random.Generator or None, not {rng!r}."
+        ) from None

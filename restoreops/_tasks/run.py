@@ -1,7 +1,7 @@
 """One call of a task: the options that all tasks share, the solves, and the report."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 from .._engine import driver
 from .._engine.problem import Measure, Problem
-from .._engine.select import select
-from .._engine.solvers import Limits
+from .._engine.select import Choice, select
+from .._engine.solvers import Form, Limits, Solver, State
 from .._kernels import threads
 from .._report import Progress, Report
 from .._typing import Array
 from . import options
+from .quality import Quality
 
 Callback: TypeAlias = Callable[[Progress], object] | None
 
@@ -56,7 +57,8 @@ class Run:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable or None, not {callback!r}.")
         self.solver, self.callback = solver, callback
-        self.watched = bool(return_report) or callback is not None
+        self._reported = bool(return_report)
+        self.watched = self._reported or callback is not None
         """Whether anyone will see the objective."""
         self._tol = None if tol is None else options.non_negative(tol, "tol")
         self._cap = None if max_num_iter is None else options.count(max_num_iter, "max_num_iter")
@@ -89,9 +91,18 @@ class Run:
             problem, select(problem, self.solver)[0], limits, warn=False
         )
 
-    def solve(self, problem: Problem, limits: Limits, units: Units) -> Array:
+    def wrap(
+        self, inner: Problem, form: type[Form], iterate: Callable[[Form, Limits], Iterator[State]]
+    ) -> Choice:
+        """An outer loop over problems like `inner`, under the name of the solver that they get."""
+        solver, reason = select(inner, self.solver)
+        return Solver(solver.name, form, iterate), reason
+
+    def solve(
+        self, problem: Problem, limits: Limits, units: Units, choice: Choice | None = None
+    ) -> Array:
         """Solve the task's main problem, and make the report describe that solve."""
-        solver, reason = select(problem, self.solver)
+        solver, reason = choice or select(problem, self.solver)
         observer = partial(self._observe, units) if self.callback is not None else None
         solution = driver.solve(problem, solver, limits, observer)
         self.parameters |= limits._asdict()
@@ -123,17 +134,18 @@ class Run:
             return True
         return False
 
-    def report(
-        self, quality: Callable[[], tuple[float, float | None, float]] | None = None
-    ) -> Report:
-        """The finished report. `quality` gives the PSNR, the CIEDE2000 and the data range."""
-        report = replace(
-            self._report, elapsed=time.perf_counter() - self.started, parameters=self.parameters
-        )
-        if quality is None:
-            return report
-        psnr, ciede2000, self.parameters["data_range"] = quality()
-        return replace(report, psnr=psnr, ciede2000=ciede2000)
+    def finish(
+        self, result: Array, reference: Array | None, judge: Callable[[Array, Array], Quality]
+    ) -> Array | tuple[Array, Report]:
+        """What the task returns. `judge` compares the reference with the result."""
+        if not self._reported:
+            return result
+        elapsed = time.perf_counter() - self.started
+        report = replace(self._report, elapsed=elapsed, parameters=self.parameters)
+        if reference is not None:
+            psnr, ciede2000, self.parameters["data_range"] = judge(reference, result)
+            report = replace(report, psnr=psnr, ciede2000=ciede2000)
+        return result, report
 
 
 def _history(lines: list[dict[str, Any]]) -> dict[str, list[Any]]:

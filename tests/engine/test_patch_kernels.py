@@ -91,4 +91,30 @@ def test_conditional_mean_matches_a_dense_solve(shape, patch, rng):
     expected = mean + covariance[:, known] @ np.linalg.solve(
         system, (observed[0, pixels] - mean)[known]
     )
+    data = observed[0, pixels][known]
+    expected[known] = data + (expected[known] - data) * 0.3 / (0.3 + 0.05 * variance)
     assert_allclose(out[0, pixels] / out[1, pixels], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("sharpen", [0, 2])
+def test_low_rank_estimate_matches_an_eigendecomposition(sharpen, rng):
+    canvas, search = similar.plan_search((60, 60), (5, 5), 44, 1)
+    clean = rng.normal(size=(2, 60, 60)).cumsum(-1)
+    pilot, noisy = canvas.paint(clean), canvas.paint(clean + rng.normal(size=clean.shape))
+    corner = canvas.offsets([np.array([margin + 30]) for margin in canvas.margin])
+    out, expected, scratch = canvas.blank(3), canvas.blank(3), groups.make_scratch(search)
+    groups.low_rank(pilot, noisy, corner, search, groups.Rule(0.3, 0.6, 1.3, sharpen), out, scratch)
+    places = np.add.outer(scratch.members, search.pixels)
+    for channel in range(2):
+        old, removed = pilot[channel, places], (noisy - pilot)[channel, places].astype(float)
+        guide, values = old + 0.3 * removed, old + 0.6 * removed
+        variances, directions = np.linalg.eigh(np.cov(guide.T, bias=True))
+        lost = 1 / (1 + variances / 1.3)
+        for _ in range(sharpen):
+            lost = 3 * lost**2 - 2 * lost**3
+        if channel == 0:
+            vote = 1 / (1 + np.sum(1 - lost))
+        estimate = values - (values - guide.mean(axis=0)) @ directions * lost @ directions.T
+        np.add.at(expected[channel], places, vote * estimate * search.taper)
+    expected[2, scratch.members] = vote
+    assert_allclose(out, expected, atol=2e-3)

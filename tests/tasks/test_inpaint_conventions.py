@@ -138,3 +138,19 @@ def test_bad_options_are_named(inpaint, name, values, mask):
     for value in values:
         with pytest.raises((TypeError, ValueError), match=name):
             inpaint(IMAGE, mask, **{name: value})
+
+
+@pytest.mark.parametrize("sigma", [0, 0.01])
+def test_bounds_that_no_image_with_these_noiselets_keeps_are_refused(inpaint, sigma):
+    with pytest.raises(ValueError, match="bounds"):
+        inpaint(ro.noiselet(IMAGE * 255), HOLE, measurement="noiselet", sigma=sigma, bounds=(0, 1))
+
+
+def test_problems_with_a_flat_answer_converge(inpaint, rng):
+    for sigma in (0.06, 1e200):
+        assert np.ptp(inpaint(rng.normal(0.5, 0.05, (32, 32)), sigma=sigma)) < 0.1
+    image = np.full((13, 2, 9), np.nan)
+    image[3, 1] = np.arange(9)
+    assert_allclose(
+        inpaint(image, channel_axis=-1), np.broadcast_to(np.arange(9), image.shape), atol=1e-6
+    )

@@ -139,3 +139,38 @@ def test_a_callback_does_not_change_the_result():
     result = ro.inpaint(image, mask, method="patch", callback=lambda p: frames.append(p.estimate()))
     assert_array_equal(result, ro.inpaint(image, mask, method="patch"))
     assert_array_equal(frames[-1], result)
+
+
+@pytest.mark.parametrize("method", ["auto", "patch"])
+@pytest.mark.parametrize("sigma", [3.0, 0.1])
+def test_known_pixels_move_by_about_sigma_even_on_a_bright_star(method, sigma, rng):
+    rows, columns = np.mgrid[:64, :64]
+    star = 100 + 6e4 * np.exp(-((rows - 24) ** 2 + (columns - 32) ** 2) / 3)
+    noisy, mask = rng.normal(star, sigma), rng.random(star.shape) < 0.2
+    assert np.std((ro.inpaint(noisy, mask, sigma=sigma, method=method) - noisy)[~mask]) < 2 * sigma
+
+
+def test_bounds_replace_the_range_of_the_known_values():
+    rows, columns = np.mgrid[-32:32, -32:32]
+    summit = np.exp(-(rows**2 + columns**2) / 50)
+    assert ro.inpaint(summit, summit > 0.73).max() <= 0.73
+    assert ro.inpaint(summit, summit > 0.73, bounds=(None, np.inf)).max() == pytest.approx(
+        1, abs=0.1
+    )
+
+
+def test_a_stray_extreme_or_an_offset_between_channels_costs_no_precision():
+    clean, mask = PHOTOS[0][:64, :64], hole((64, 64), 4)
+    stray = clean.astype(np.float32)
+    stray[0, 0] = -3.4e38
+    assert_allclose(ro.inpaint(stray, mask)[mask], ro.inpaint(clean, mask)[mask], atol=0.01)
+    pair = np.dstack([clean, clean.T])
+    assert_allclose(
+        ro.inpaint(pair + np.array([0, 1e8]), mask) - [0, 1e8], ro.inpaint(pair, mask), atol=1e-3
+    )
+
+
+def test_noise_in_many_bands_is_removed(rng):
+    clean = PHOTOS[2][:48, :48] @ rng.dirichlet(np.ones(3), 30).T
+    result = ro.inpaint(rng.normal(clean, 0.08), rng.random((48, 48)) < 0.2, sigma=0.08)
+    assert psnr(clean, result) > 31

@@ -18,7 +18,7 @@ def test_the_frame_is_pywavelets_stationary_transform_away_from_borders(rng):
     for level, (bands, theirs) in enumerate(zip(ours, levels, strict=True)):
         for band, name in zip(bands, ["ad", "da", "dd"], strict=True):
             expected = np.sort(theirs[name].ravel()) * wavelets.DECAY**level
-            assert_allclose(np.sort(band), expected, atol=1e-12)
+            assert_allclose(np.sort(band), expected, atol=1e-10)
 
 
 @pytest.fixture(scope="module", params=["exact", "noisy", "noiselets"])

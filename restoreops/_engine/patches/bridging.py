@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..plug_in import PlugIn
+from .canvas import halved
 from .filling import PixelFilling
 
 NARROW = 3  # The levels of a multigrid that gaps may have and still be spanned at full resolution.
@@ -20,12 +21,12 @@ def bridge(
     """Give the smooth fill of wide gaps the structure found at up to `levels` lower resolutions."""
     if not levels:
         return
-    weights = _halved((~missing).astype(np.float32))
+    weights = halved((~missing).astype(np.float32))
     gaps = weights == 0
     if not gaps.any():
         return
-    before = _halved(values)
-    coarse = _halved(values * ~missing) / weights.clip(1e-9)
+    before = halved(values)
+    coarse = halved(values * ~missing) / weights.clip(1e-9)
     np.copyto(coarse, before, where=gaps)
     bridge(coarse, gaps, levels - 1, solve, refined=refined)
     filling = PixelFilling(coarse, gaps, 0.0, bridged=True)
@@ -35,13 +36,6 @@ def bridge(
     coarse -= before
     for channel, plane in enumerate(values):
         plane += _doubled(coarse[channel], plane.shape) * missing[channel % len(missing)]
-
-
-def _halved(values: Array) -> Array:
-    for axis in range(1, values.ndim):
-        even = np.arange(0, values.shape[axis], 2)
-        values = (values.take(even, axis) + values.take(even + 1, axis, mode="clip")) / 2
-    return values
 
 
 def _doubled(plane: Array, shape: tuple[int, ...]) -> Array:

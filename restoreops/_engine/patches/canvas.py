@@ -27,6 +27,14 @@ def hann(length: int) -> Array:
     return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
 
 
+def halved(values: Array) -> Array:
+    """(channels, ...) at half the resolution."""
+    for axis in range(1, values.ndim):
+        even = np.arange(0, values.shape[axis], 2)
+        values = (values.take(even, axis) + values.take(even + 1, axis, mode="clip")) / 2
+    return values
+
+
 @dataclass(frozen=True)
 class Canvas:
     """A grid of `shape` with a `margin` at both ends of each axis."""

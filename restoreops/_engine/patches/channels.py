@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels import threads, vectors
+from ..._kernels import products, threads
 from ..._typing import Array
 from ..operators import SPAN
 
@@ -24,6 +24,12 @@ def slope_covariance(values: Array) -> Array:
     return covariance / axes
 
 
+def value_covariance(values: Array) -> Array:
+    """The covariance of the channels of (channels, ...)."""
+    rows = values.reshape(len(values), -1)
+    return np.atleast_2d(np.cov(rows[:, :: max(rows.shape[1] * 4 // _SAMPLES, 1) | 1], bias=True))
+
+
 def components(covariance: Array, *, balanced: bool) -> Array:
     """The matrix that gives the principal components, the strongest first.
 
@@ -40,8 +46,8 @@ def components(covariance: Array, *, balanced: bool) -> Array:
 
 def mixed(matrix: Array, x: Array) -> Array:
     """matrix @ x for contiguous (channels, points), as a new array, without the BLAS threads."""
-    out, weights = np.empty_like(x), np.ascontiguousarray(matrix, x.dtype)
+    out, weights = np.zeros(x.shape, x.dtype), np.ascontiguousarray(matrix, x.dtype)
     threads.spread(
-        lambda span: vectors.mix(weights, x, *span, out), threads.spans(x.shape[1], 2 * SPAN)
+        lambda span: products.add_wide(weights, x, *span, out), threads.spans(x.shape[1], 2 * SPAN)
     )
     return out

@@ -1,5 +1,6 @@
 """Estimates from the patches nearby that resemble a patch."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,7 +43,15 @@ def plan_search(
     taper = outer([np.sqrt(hann(side)) for side in patch]).astype(np.float32)
     pixels = canvas.offsets([np.arange(side) for side in patch])
     nearest_first = window[np.argsort(distance, kind="stable")]
-    return canvas, groups.Search(pixels, patch[-1], nearest_first, count, channels, taper)
+    return canvas, groups.Search(
+        pixels,
+        math.gcd(patch[-1], WIDTH) if patch[-1] > WIDTH else patch[-1],
+        nearest_first,
+        count,
+        channels,
+        np.empty(0, np.float32),
+        taper,
+    )
 
 
 def refine(values: Array, observed: Array, gaps: Array, basis: Array, sigma: float) -> None:

@@ -65,7 +65,7 @@ def _needs(problem: Composite) -> str | None:
         return "a proximal map of the data term"
     if not separable([part.operator for part in problem.composed]):
         return "a linear system with at most one operator that is not orthonormal"
-    return None
+    return problem.lacks_convexity()
 
 
 SOLVER = Solver("admm", Composite, iterate, _needs)

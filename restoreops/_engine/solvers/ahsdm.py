@@ -110,4 +110,4 @@ def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
         del half
 
 
-SOLVER = Solver("ahsdm", Composite, iterate)
+SOLVER = Solver("ahsdm", Composite, iterate, Composite.lacks_convexity)

@@ -25,6 +25,8 @@ class State(NamedTuple):
     """The iterations since the last state. Their sum must not step over `max_num_iter`."""
     measure: Measure | None = None
     """The quality of `x`, from a solver that knows it anyway."""
+    supersedes: bool = False
+    """Whether the solver's latest state is always its best, so that none need be kept."""
 
 
 Form = TypeVar("Form", bound=Problem)

@@ -19,14 +19,19 @@ from ..problem import Measure
 from ..vectors import add, norm
 from .base import Limits, Solver, State
 
+_SPAN = 10
 _GAIN = 1.3
 _MOMENTUM = 0.7
 
 
 def iterate(problem: PlugIn, limits: Limits) -> Iterator[State]:
-    """The residual is the threshold's excess, or the step if larger, over the first threshold."""
+    """The residual is the threshold's excess, or the step if larger, over the first threshold.
+
+    With noise the excess must also become small beside the floor, however low that is.
+    """
     y, excess = problem.start, problem.first
     x, phase = y.copy(), 0
+    span = min(excess, max(_SPAN * problem.floor, 1e-6 * excess)) if problem.floor else excess
     for count in itertools.count(1):
         estimate, kept = problem.prior(y, problem.floor + excess, phase)
         add(y, estimate, _GAIN, keep=1 - _GAIN)
@@ -38,7 +43,8 @@ def iterate(problem: PlugIn, limits: Limits) -> Iterator[State]:
         if not problem.floor:
             estimate[...] = x
             problem.fit(estimate)
-        yield State(estimate, measure=Measure(kept, max(excess, step) / problem.first))
+        measure = Measure(kept, max(excess / span, step / problem.first))
+        yield State(estimate, measure=measure, supersedes=True)
         del estimate
         # Shifting the patches averages out their artefacts, but would keep a noisy point moving.
         phase = count if excess > 0.1 * problem.floor else phase

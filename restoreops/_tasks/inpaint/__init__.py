@@ -1,6 +1,5 @@
 """Filling in what is missing from an image."""
 
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from ..._engine.plug_in import PlugIn
 from ..._engine.select import require
 from .. import options
 from ..images import Image
+from ..quality import read_reference
 from ..run import Callback, Run
 from . import patches, variation, wavelet
 from .data import Request
@@ -56,7 +56,8 @@ def inpaint(
         they come back exactly. Otherwise they are denoised too.
     bounds : (lower, upper), optional
         Limits on the result, in the units of `image`; either may be None. Known pixels with
-        ``sigma=0`` come back as they are, even beyond the limits.
+        ``sigma=0`` come back as they are, even beyond the limits. A side that is left open is,
+        for patches, that of each channel's known values; give an infinite one to fill in a peak.
     channel_axis : int, None or "auto"
         "auto" takes the one axis that `mask` lacks, or else a last axis of length 4 or less on
         an array of three or more axes.
@@ -101,10 +102,13 @@ def inpaint(
     options.choice(measurement, "measurement", (None, "noiselet"))
     picture = Image.read(image, mask, channel_axis, preserve_range)
     noise = options.non_negative(sigma, "sigma") * picture.unit
-    request = Request(picture, bool(measurement), noise, options.interval(bounds, picture.unit))
-    truth = picture.read_reference(reference)
+    interval = options.interval(bounds, picture.unit)
+    given = (False, False) if bounds is None else (bounds[0] is not None, bounds[1] is not None)
+    request = Request(picture, bool(measurement), noise, interval, given)
+    truth = read_reference(reference, picture.values.shape)
     model = method
     if method == "auto":
+        require(solver, PlugIn, Composite)
         model = "patch" if solver in ("auto", "shrinkage") else "tv"
     require(solver, PlugIn if model == "patch" else Composite)
     run.parameters |= {"method": model, "channel_axis": picture.channel_axis}
@@ -116,6 +120,4 @@ def inpaint(
             patches.inpaint(run, request, refined=method == "auto")
         else:
             (variation if model == "tv" else wavelet).inpaint(run, request)
-    if not return_report:
-        return picture.values
-    return picture.values, run.report(None if truth is None else partial(picture.quality, truth))
+    return run.finish(picture.values, truth, picture.quality)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,6 +19,10 @@ from ..images import Image
 from ..run import Units
 from .window import Window
 
+_FAR = (
+    1e5  # The largest scaled value, beside which single precision still shows those of order one.
+)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -27,6 +32,8 @@ class Request:
     noiselets: bool
     sigma: float
     bounds: tuple[float, float]
+    bounded: tuple[bool, bool]
+    """Whether each bound was given, if only as an infinity."""
 
     @property
     def exact(self) -> bool:
@@ -42,37 +49,50 @@ class Request:
 
 
 class Data:
-    """The values (channels, points) on a window: zero where `free`, and elsewhere within [-1, 1].
+    """The values (channels, points) on a window: zero where `free`, and elsewhere of order one.
 
-    The shift and the factor that bring them there are what makes units not matter.
+    The shift and the factor that bring them there are what makes units not matter. They are numbers
+    that give the range [-1, 1], unless `by_bulk`: then they are columns that suit most of each
+    channel's values, so that single precision is not spent on an offset or a stray extreme.
     """
 
-    def __init__(self, request: Request, window: Window, dtype: DTypeLike) -> None:
+    def __init__(
+        self, request: Request, window: Window, dtype: DTypeLike, *, by_bulk: bool = False
+    ) -> None:
         self.request, self.window = request, window
         self.free = window.take(request.image.missing)
         values = window.take(request.image.planes)
         values = values.astype(np.result_type(values, dtype), copy=False)
+        self.centre: Any
+        self.factor: Any
         if request.noiselets:
             self.centre, self.factor = _take_out_flat_image(values, self.free)
+        elif by_bulk:
+            self.centre, self.factor = _take_out_medians(values, self.free, exact=request.exact)
         else:
-            values += self.free * values[0, self.free[0].argmin()]  # Hide the gaps' zeros.
-            low, high = float(values.min()), float(values.max())
-            self.centre, self.factor = low / 2 + high / 2, (high / 2 - low / 2) or abs(high) or 1.0
-            values -= self.centre
+            self.centre, self.factor = _take_out_middle(values, self.free)
         values /= self.factor
         values *= ~self.free
         self.values = values.astype(dtype, copy=False)
-        self.lower, self.upper = ((end - self.centre) / self.factor for end in request.bounds)
-        self.sigma = request.sigma / self.factor
+        with np.errstate(over="ignore"):
+            self.lower, self.upper = ((end - self.centre) / self.factor for end in request.bounds)
+        self.sigma = min(request.sigma / self.factor, _FAR) if request.sigma else 0.0
         self.radius = self.sigma * math.sqrt(self.values.size * (1 - self.free.mean()))
-        if request.sigma and not request.noiselets:
+        self.operator = Noiselet() if request.noiselets else Identity()
+        if not request.exact and np.isfinite(request.bounds).any():
             self._check_bounds()
 
     def _check_bounds(self) -> None:
-        if self.lower <= -1 and self.upper >= 1:
-            return
-        excess = (self.values.clip(self.lower, self.upper) - self.values) * ~self.free
-        if norm(excess) > self.radius:
+        """Refuse bounds that a plane provably separates from all the images that fit the data."""
+        x = np.zeros_like(self.values)
+        misfit = self.values
+        for _ in range(10 if self.request.noiselets else 1):
+            x += self.operator.adjoint(misfit)
+            x.clip(self.lower, self.upper, out=x)
+            misfit = (self.values - self.operator.apply(x)) * ~self.free
+        normal, length = self.operator.adjoint(misfit), norm(misfit)
+        room = np.where(normal > 0, self.upper - x, np.where(normal < 0, self.lower - x, 0))
+        if length * (length - self.radius) > np.sum(normal * room) + 1e-5 * length * norm(x):
             raise ValueError(
                 "bounds are further from the known values than sigma allows. Both are in the units "
                 "of the image as passed: widen bounds or raise sigma."
@@ -86,10 +106,8 @@ class Data:
         self, prior: Composed, box: Box, start: Array | None, reach: float
     ) -> Composite:
         """The problem of the least `prior` among the images that the data allow."""
-        operator = Noiselet() if self.request.noiselets else Identity()
-        return recovery(
-            prior, Ball(self.values, self.radius, ~self.free), operator, box, start, reach
-        )
+        ball = Ball(self.values, self.radius, ~self.free)
+        return recovery(prior, ball, self.operator, box, start, reach)
 
     def write(self, values: Array, x: Array) -> Array:
         """Put a point of the problem into `values`, which is shaped as the image, and return it."""
@@ -105,6 +123,40 @@ class Data:
         """For an objective that scales with the image."""
         image = self.request.image
         return Units(lambda x: self.write(image.values.copy(), x), self.factor, offset)
+
+
+def _take_out_middle(values: Array, free: Array) -> tuple[float, float]:
+    """Subtract the middle of the known values' range. Returns it, and half the range."""
+    values += free * values[0, free[0].argmin()]  # Hide the gaps' zeros.
+    low, high = float(values.min()), float(values.max())
+    values -= low / 2 + high / 2
+    return low / 2 + high / 2, (high / 2 - low / 2) or abs(high) or 1.0
+
+
+def _take_out_medians(values: Array, free: Array, *, exact: bool) -> tuple[Array, Array | float]:
+    """Subtract each channel's median. Returns those, and the spread of nearly all the values.
+
+    Where known pixels are `exact`, and so are not written back, far ones are brought nearer.
+    Otherwise the channels share a spread, which keeps their noise equal.
+    """
+    centres, spreads = np.empty((2, len(values), 1), values.dtype)
+    for channel, row in enumerate(values):
+        gaps = free[channel % len(free)]
+        every = max(int(np.count_nonzero(~gaps)) // 10_000, 1) | 1
+        sample = np.sort(np.append(row[::every][~gaps[::every]], row[gaps.argmin()]))
+        centre, tail = sample[len(sample) // 2], len(sample) // 20
+        row -= centre * ~gaps
+        largest = max(row.max(), -row.min())
+        spread = max(sample[-1 - tail] - centre, centre - sample[tail]) or largest
+        if exact and largest / _FAR > spread:
+            row.clip(-_FAR * spread, _FAR * spread, out=row)
+        centres[channel], spreads[channel] = (
+            centre,
+            spread if exact else max(spread, largest / _FAR),
+        )
+    if exact:
+        return centres, np.where(spreads, spreads, spreads.max() or 1)
+    return centres, float(spreads.max()) or 1.0
 
 
 def _take_out_flat_image(coefficients: Array, free: Array) -> tuple[float, float]:

@@ -18,7 +18,7 @@ _CONTEXT = 48  # The known pixels around the gaps that the patches and their sea
 def inpaint(run: Run, request: Request, *, refined: bool) -> None:
     """Overwrite the image's values with the result, `refined` from similar patches if asked."""
     limits = run.limits(*_DEFAULTS)
-    data = Data(request, request.window(_CONTEXT), np.float32)
+    data = Data(request, request.window(_CONTEXT), np.float32, by_bulk=True)
     shape, trend = data.window.lattice.shape, None
     task: filling.NoiseletFilling | filling.PixelFilling
     ends: tuple[Array | float, Array | float]
@@ -27,7 +27,8 @@ def inpaint(run: Run, request: Request, *, refined: bool) -> None:
         task = filling.NoiseletFilling(data.values, data.free, shape, data.sigma, box)
     else:
         values, missing = data.values.reshape(-1, *shape), data.free.reshape(-1, *shape)
-        ends = _known_range(data)
+        least, greatest = _known_range(data)
+        ends = -np.inf if request.bounded[0] else least, np.inf if request.bounded[1] else greatest
         solve = run.prepare(Limits(_DEFAULTS.tol, limits.max_num_iter))
         trend, levels = _start(values, missing)
         bridging.bridge(values, missing, levels, lambda problem: solve(problem).x, refined=refined)

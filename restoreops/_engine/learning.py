@@ -1,0 +1,75 @@
+"""Learning a dictionary: GMSA's problem (40), by alternating between codes and atoms."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels import atoms as kernels
+from .._typing import Array
+from .coding import Dictionary, LeastSquares
+from .driver import Solution
+from .problem import Measure, Problem
+from .solvers import Limits, State
+
+
+@dataclass(eq=False)
+class Learning(Problem):
+    """Minimise 1/2 ||codes atoms - signals||^2 + weight * penalty(codes) over unit atoms too."""
+
+    description = "a dictionary to learn"
+
+    start: Array
+    signals: Array
+    power: float
+    weight: float
+    solve: Callable[[LeastSquares], Solution]
+    swaps: bool = False
+    """Whether to leave local minima by replacing atoms, which a random start needs."""
+
+    def coding(self, atoms: Array) -> LeastSquares:
+        """The problem of the codes, for these atoms."""
+        return LeastSquares(Dictionary(atoms, self.power, self.weight), self.signals)
+
+
+def alternate(problem: Learning, limits: Limits) -> Iterator[State]:
+    """Code the signals, then move each atom in turn to its best place on the unit sphere.
+
+    The residual is the share of the objective that the last round changed.
+    """
+    atoms, before = problem.start, np.inf
+    while True:
+        coding = problem.coding(atoms)
+        solution = problem.solve(coding)
+        objective = solution.measure.objective
+        gain = abs(before - objective) / max(objective, 1e-300)
+        yield State(atoms, measure=Measure(objective, gain))
+        before = objective
+        misfit = problem.signals - coding.dictionary.decode(solution.x)
+        _move_atoms(atoms, solution.x, misfit)
+        if problem.swaps:
+            _swap_atom(atoms, solution.x, misfit)
+
+
+def _move_atoms(atoms: Array, codes: Array, misfit: Array) -> None:
+    """An atom that no signal uses becomes the misfit of a signal that is badly served."""
+    signals, used = np.divmod(np.flatnonzero(codes != 0), len(atoms))
+    order = np.argsort(used, kind="stable")
+    signals, used = signals[order], used[order]
+    cuts = np.searchsorted(used, np.arange(len(atoms) + 1))
+    kernels.move(atoms, cuts, signals, codes[signals, used], misfit)
+    idle = np.flatnonzero(np.diff(cuts) == 0)
+    errors = np.linalg.norm(misfit, axis=1)
+    for atom, worst in zip(idle, np.argsort(-errors), strict=False):
+        if errors[worst] > 0:
+            atoms[atom] = misfit[worst] / errors[worst]
+
+
+def _swap_atom(atoms: Array, codes: Array, misfit: Array) -> None:
+    """Give up the atom that its nearest can best stand in for, if a new one explains more."""
+    likeness = (atoms @ atoms.T) ** 2 - np.eye(len(atoms))
+    worth = np.einsum("ij,ij->j", codes, codes) * (1 - likeness.max(axis=1))
+    worst = misfit[np.argsort(np.einsum("ij,ij->i", misfit, misfit))[-len(misfit) // 10 - 1 :]]
+    energies, directions = np.linalg.eigh(worst.T @ worst)
+    if energies[-1] > worth.min():
+        atoms[worth.argmin()] = directions[:, -1]

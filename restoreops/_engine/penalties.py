@@ -1,0 +1,68 @@
+"""Terms on arrays (problems, coordinates), for many small problems at once."""
+
+import numpy as np
+
+from .._kernels import gmsa
+from .._typing import Array
+from .terms import Term
+
+
+class Penalty(Term):
+    """The sum of weight * |x|^power within bounds, for the power 1, 1/2 or 0.
+
+    Each coordinate has its own weight and bounds.
+    """
+
+    def __init__(self, power: float, weight: Array, lower: Array, upper: Array) -> None:
+        self.power, self.convex = float(power), power == 1
+        self.weight, self.lower, self.upper = weight, lower, upper
+        self._table = self.table(np.ones_like(weight))
+
+    def table(self, pivots: Array) -> Array:
+        """The term as GMSA's kernels take it, for a splitting with this diagonal."""
+        idle = self.weight
+        if self.power == 0:
+            idle = np.sqrt(2 * self.weight * pivots)
+        elif self.power == 0.5:
+            idle = 1.5 * np.cbrt(self.weight) ** 2 * np.cbrt(pivots)
+        rise, fall = np.where(self.upper > 0, idle, np.inf), np.where(self.lower < 0, idle, np.inf)
+        rise[(self.lower > 0) | (self.upper < 0)] = -np.inf  # Zero is out of bounds.
+        return np.array([pivots, self.weight, self.lower, self.upper, rise, fall], pivots.dtype)
+
+    def values(self, x: Array) -> Array:
+        """The value of each row."""
+        sizes = np.abs(x) ** self.power if self.power else x != 0
+        return np.asarray(np.einsum("ij,j->i", sizes, self.weight))
+
+    def value(self, x: Array) -> float:
+        return float(self.values(x).sum())
+
+    def prox(self, x: Array, step: float) -> None:
+        gmsa.prox(x, self._table, step, self.power)
+
+    def conjugates(self, p: Array) -> tuple[Array, Array]:
+        """For each row, the largest share s <= 1 at which g*(s p) is finite, and that value."""
+        out = np.empty((len(p), 2))
+        gmsa.conjugates(self._table, -p, out)
+        return out[:, 0], out[:, 1]
+
+
+class LargestMisfit(Term):
+    """The sum over the rows of the largest distance of an entry from that of `centre`."""
+
+    def __init__(self, centre: Array) -> None:
+        self.centre = centre
+
+    def values(self, x: Array) -> Array:
+        """The value of each row."""
+        return np.asarray(np.abs(x - self.centre).max(axis=1))
+
+    def value(self, x: Array) -> float:
+        return float(self.values(x).sum())
+
+    def prox(self, x: Array, step: float) -> None:
+        """Clip each row's misfit at the level above which `step` of it lies."""
+        misfit = x - self.centre
+        sums = np.sort(np.abs(misfit), axis=1)[:, ::-1].cumsum(axis=1)
+        level = ((sums - step) / np.arange(1, x.shape[1] + 1)).max(axis=1, keepdims=True).clip(0)
+        np.add(self.centre, misfit.clip(-level, level), out=x)

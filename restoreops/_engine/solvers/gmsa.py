@@ -1,0 +1,125 @@
+"""The generalized matrix splitting algorithm (GMSA) and its variants.
+
+Yuan, Zheng, Shen and Ghanem, "A generalized matrix splitting algorithm". For 1/2 x'Ax + b'x + h(x),
+with A = L + D + L' split into B = L + D / omega + epsilon I and C = A - B::
+
+    y = T(x) = (B + dh)^-1 (-C x - b)       by forward substitution (Algorithm 2)
+    x+ = y                                  Algorithm 1
+    x+ = x + alpha B (y - x)                Algorithm 3, which contracts
+    x+ = x + theta (y - x)                  Algorithm 4, Richardson extrapolation
+
+Algorithm 6 takes a few T for the x-step of ADMM. The paper's epsilon = 0.01 presumes a diagonal
+near one, so the atoms are brought to unit length first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._kernels import gmsa, threads
+from ..._typing import Array
+from ..coding import Dantzig, LeastSquares
+from ..composite import Composite
+from ..penalties import Penalty
+from ..vectors import add
+from .base import Limits, Solver, State
+
+_FIRST_BURST, _LONGEST_BURST = 32, 1024
+_SWEEPS = 8  # For an x-step of ADMM. With the paper's one, it stalls on overcomplete dictionaries.
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """The two parameters of the paper's equation (4)."""
+
+    omega: float = 1.0
+    epsilon: float = 0.01
+
+    def table(self, gram: Array, penalty: Penalty) -> Array:
+        """What the kernels take, after a check of the condition that the objective falls under."""
+        if not (0 < self.omega < 2 and self.epsilon >= 0):
+            raise ValueError("omega must lie in (0, 2), and epsilon must not be negative.")
+        diagonal, twice = np.diag(gram), 2 if penalty.convex else 1
+        if (twice * self.epsilon + (twice / self.omega - 1) * diagonal).min() <= 0:
+            raise ValueError(
+                f"omega={self.omega} and epsilon={self.epsilon} do not ensure descent: "
+                f"{twice} epsilon + ({twice} / omega - 1) diag(A) must be positive."
+            )
+        return penalty.table(diagonal / self.omega + self.epsilon)
+
+
+_PAPER = Splitting()
+
+
+def iterate(
+    variant: int, problem: LeastSquares, limits: Limits, splitting: Splitting = _PAPER
+) -> Iterator[State]:
+    """The matrix form of section 3.6, in bursts. A signal that has converged is left alone.
+
+    A non-convex penalty gets the third start of the paper's Figure 2, a greedy code.
+    """
+    penalty, codes = problem.dictionary.penalty, problem.start
+    table, rows = splitting.table(problem.dictionary.gram, penalty), np.arange(len(codes))
+    done, burst = 0, _FIRST_BURST
+    while True:
+        budget, greedily = min(burst, limits.max_num_iter - done), not (done or penalty.convex)
+        measure = problem.descend(
+            codes, rows, table, variant, limits.tol, budget, greedily=greedily
+        )
+        steps = int(problem.figures[rows, gmsa.SWEEPS].max())
+        yield State(codes, steps=steps, measure=measure, supersedes=True)
+        rows = rows[problem.figures[rows, gmsa.RESIDUAL] > limits.tol]
+        done, burst = done + steps, min(2 * burst, _LONGEST_BURST)
+
+
+def iterate_admm(problem: Dantzig, limits: Limits) -> Iterator[State]:
+    """Algorithm 6 on h(x) + r(E x), with the multiplier pi and the penalty beta."""
+    x, [pi], beta = problem.start, problem.initial_duals(), 1 / problem.scale
+    matrix, penalty = problem.matrix, problem.penalty
+    # The x-step, divided by beta, has A = E'E.
+    gram = matrix.entries.T @ matrix.entries
+    splitting = Splitting(epsilon=_PAPER.epsilon * (float(np.diag(gram).mean()) or 1.0))
+    table = splitting.table(gram, Penalty(1, penalty.weight / beta, penalty.lower, penalty.upper))
+    spans = threads.spans(len(x), max(2**20 // gram.size, 1))
+
+    def sweep(gradient: Array, span: tuple[int, int]) -> None:
+        rows = slice(*span)
+        for _ in range(_SWEEPS):
+            gmsa.triangle(gram, table, 1.0, x[rows], gradient[rows], np.zeros(1, x.dtype))
+
+    image = matrix.apply(x)
+    while True:
+        y = image + pi / beta
+        problem.misfit.prox(y, 1 / beta)
+        add(pi, image - y, beta)
+        threads.spread(partial(sweep, matrix.adjoint(image - y + pi / beta)), spans)
+        image = matrix.apply(x)
+        yield State(x, lambda: [pi])
+
+
+def _plain_suits(problem: LeastSquares) -> str | None:
+    if problem.simple.convex:
+        return None
+    return "the penalty is not convex, and each sweep can only improve on a greedy code"
+
+
+PLAIN = Solver("gmsa", LeastSquares, partial(iterate, gmsa.PLAIN), suits=_plain_suits)
+CORRECTED = Solver(
+    "gmsa-corrected", LeastSquares, partial(iterate, gmsa.CORRECTED), Composite.lacks_convexity
+)
+ACCELERATED = Solver(
+    "gmsa-accelerated",
+    LeastSquares,
+    partial(iterate, gmsa.ACCELERATED),
+    Composite.lacks_convexity,
+    lambda problem: "the penalty is separable and convex, and extrapolated sweeps skip its zeros",
+)
+ADMM = Solver(
+    "gmsa-admm",
+    Dantzig,
+    iterate_admm,
+    Composite.lacks_convexity,
+    lambda problem: "sweeps take the separable penalty whole, so only the loss is split off",
+)
