@@ -1,0 +1,71 @@
+"""Inputs, clocks and tables."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as iio
+import numpy as np
+
+import restoreops_data
+
+Array = np.ndarray
+
+
+@dataclass
+class Pictures:
+    """The user's folders, or else the bundled photographs."""
+
+    grey_folder: Path | None
+    colour_folder: Path | None
+
+    def grey(self, side: int | None = None) -> list[Array]:
+        return _load(self.grey_folder, ("brick", "coins", "moon", "camera"), side)
+
+    def colour(self, side: int | None = None) -> list[Array]:
+        return _load(self.colour_folder, ("astronaut", "cat", "coffee"), side)
+
+
+def _load(folder: Path | None, names: Sequence[str], side: int | None) -> list[Array]:
+    """Whole pictures, or their central squares."""
+    if folder is None:
+        pictures = [restoreops_data.photograph(name) for name in names]
+    else:
+        pictures = [iio.imread(path) for path in sorted(folder.iterdir())]
+    if side is None:
+        return pictures
+    corners = [[max(n - side, 0) // 2 for n in picture.shape[:2]] for picture in pictures]
+    pairs = zip(pictures, corners, strict=True)
+    return [picture[r : r + side, c : c + side].copy() for picture, (r, c) in pairs]
+
+
+def timed(function: Callable[..., Any], *given: Any, repeat: int = 1, **options: Any) -> Any:
+    """The result, and the best time of `repeat` calls. Two or more hide compilation."""
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        result = function(*given, **options)
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def peak_bytes(function: Callable[..., Any], *given: Any, **options: Any) -> int:
+    """The most memory that a call holds at once, its result included. Kernels allocate none."""
+    tracemalloc.start()
+    function(*given, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def psnr(clean: Array, result: Array, peak: float = 1.0) -> float:
+    return float(10 * np.log10(peak**2 / np.mean((clean - result.clip(0, peak)) ** 2)))
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
