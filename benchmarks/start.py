@@ -12,7 +12,7 @@ CALLS = {
     "inpaint": "import restoreops; restoreops.inpaint(a, a > 0.9)",
     "inpaint tv": "import restoreops; restoreops.inpaint(a, a > 0.9, method='tv')",
     "denoise": "import restoreops; restoreops.denoise(a)",
-    "scikit-image biharmonic": "from skimage import restoration as r; r.inpaint_biharmonic(a, a > 0.9)",
+    "scikit-image biharmonic": "import skimage; skimage.restoration.inpaint_biharmonic(a, a > 0.9)",
 }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pylops
 import pyproximal
+from skimage.transform import resize
 
 import restoreops as ro
 import restoreops_data as samples
@@ -46,12 +47,16 @@ def run(pictures: Pictures) -> None:
         [[a, b, f"{c:.0e}", f"{d:.3f}", f"{d / rows[0][3]:.1f}"] for a, b, c, d in rows],
     )
 
-    large, rows = np.tile(image, (2, 2)), []
-    for width in (64, 128, 256, 512):
-        hole = np.pad(np.ones((width, width), bool), (len(large) - width) // 2)
-        report = ro.inpaint(large, hole, **options)[1]
+    rows = []
+    for width in (64, 128, 256, 512, 1024):
+        scene = resize(image, (2 * width, 2 * width))
+        report = ro.inpaint(scene, np.pad(np.ones((width, width), bool), width // 2), **options)[1]
         rows.append([width, report.num_iter, f"{report.elapsed:.2f}"])
-    table("Total variation in a square hole", ["width", "iterations", "seconds"], rows)
+    table(
+        "Total variation in one square hole of one scene, at rising resolutions",
+        ["width", "iterations", "seconds"],
+        rows,
+    )
 
     rng, rows = np.random.default_rng(0), []
     for shape in ((1024, 1024), (1080, 1920), (4000, 6000)):

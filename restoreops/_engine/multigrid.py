@@ -99,17 +99,34 @@ class Multigrid:
         """D'D x at the free points, and zero elsewhere."""
         return self.relax(x, x, 1.0, -1.0)
 
-    def __call__(self, b: Array) -> Array:
-        """One V-cycle on D'D x = b with x zero at the pinned points: a symmetric positive map."""
+    @cached_property
+    def _contacts(self) -> Array:
+        """The number of pinned neighbours of each free point."""
+        return self.laplacian(self.free.astype(np.float32))
+
+    def __call__(self, b: Array, *, coarse: bool = False) -> Array:
+        """One V-cycle on D'D x = b with x zero at the pinned points: a symmetric positive map.
+
+        On a `coarse` level the true border can be half a step nearer than the pinned points are.
+        Unless contacts with them count double, the cycle overshoots more with every level.
+        """
         axes = max(sum(extent > 1 for extent in self.lattice.shape), 1)
         damping = 1 / (2 * axes + 1)  # The Jacobi step that smooths best.
         x = b * self.free
-        x *= damping
+        if not coarse:
+            x *= damping
+            self._correct(x, b, axes)
+            return self.relax(x, b, 1.0, damping)
+        steps = damping / (1 + self._contacts / (2 * axes))
+        x *= steps
+        self._correct(x, b - self._contacts * x, axes)
+        x += steps * self.relax(x, b - self._contacts * x, 0.0, 1.0)
+        return x
+
+    def _correct(self, x: Array, b: Array, axes: int) -> None:
         if self.depth > 1:
-            correction = self.coarser(self.pooled(self.relax(x, b, 0.0, 1.0)))
-            self.add_copies(x, correction, 4 / 2**axes)
-            del correction
-        return self.relax(x, b, 1.0, damping)
+            residual = self.pooled(self.relax(x, b, 0.0, 1.0))
+            self.add_copies(x, self.coarser(residual, coarse=True), 4 / 2**axes)
 
     def overshoot(self, dtype: np.dtype) -> float:
         """Just above the largest eigenvalue of this cycle times D'D, by power iteration."""

@@ -179,7 +179,7 @@ def learn_dictionary(
     start = _spread_choice(rows, options.count(n_atoms, "n_atoms"), options.generator(rng))
     if weight is None:
         threshold = math.sqrt(float(np.mean(rows**2)) * rows.shape[1] / 10)
-        scaled = {1.0: threshold / 2, 0.5: (threshold / 1.5) ** 1.5, 0.0: threshold**2 / 2}[power]
+        scaled = {1.0: threshold / 2, 0.5: (threshold / 2) ** 1.5, 0.0: threshold**2 / 2}[power]
         run.parameters["weight"] = _scaled_weight(scaled, 1 / peak, 2 - power)
     else:
         scaled = _scaled_weight(options.non_negative(weight, "weight"), peak, 2 - power)

@@ -83,3 +83,9 @@ def test_multigrid_cycle_is_symmetric_and_close_to_the_inverse_laplacian(shape, 
     spectrum = np.linalg.eigvals(cycle @ laplacian).real
     assert spectrum.min() > spectrum.max() / 10
     assert spectrum.max() <= grid.overshoot(np.dtype(float)) <= 1.2 * spectrum.max()
+
+
+@pytest.mark.parametrize("width", [64, 100, 510, 512])
+def test_multigrid_overshoot_does_not_grow_with_a_hole_however_it_is_aligned(width):
+    hole = np.pad(np.ones((width, width), np.uint8), 1)
+    assert Multigrid(Lattice(hole.shape), hole.reshape(1, -1)).overshoot(np.dtype("f4")) < 2.6

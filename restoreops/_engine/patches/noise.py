@@ -43,10 +43,10 @@ def estimate_sigma(plane: Array, missing: Array) -> float:
     peak = float(np.abs(patches).max())
     frequencies = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in patch)), np.zeros(1)).reshape(-1)
     waves = cosine_atoms(patch, patch)[np.argsort(frequencies, kind="stable")[1:]]
-    spectra, half = np.einsum("ip,kp->ik", patches / peak, waves), len(waves) // 2
+    spectra, half = patches @ (waves.T / peak), len(waves) // 2
     plainest = np.argsort(np.sum(spectra[:, :half] ** 2, axis=1), kind="stable")
     high = spectra[plainest[: max(int(_PLAINEST * len(plainest)), _FEWEST)], half:]
-    covariance, crowding = np.einsum("ik,il->kl", high, high) / len(high), high.shape[1] / len(high)
+    covariance, crowding = high.T @ high / len(high), high.shape[1] / len(high)
     if crowding > 0.25:  # Too few patches for principal components.
         return peak * math.sqrt(np.median(np.diag(covariance)))
     # The median of the Marchenko-Pastur law is about 1 - crowding / 3.

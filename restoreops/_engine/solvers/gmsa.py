@@ -27,7 +27,7 @@ from ..vectors import add
 from .base import Limits, Solver, State
 
 _FIRST_BURST, _LONGEST_BURST = 32, 1024
-_SWEEPS = 8  # For an x-step of ADMM. With the paper's one, it stalls on overcomplete dictionaries.
+_SWEEPS = 8  # For an x-step of ADMM. With the paper's one, it crawls on overcomplete dictionaries.
 
 
 @dataclass(frozen=True)

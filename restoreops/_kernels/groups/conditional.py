@@ -27,8 +27,9 @@ def _centre(group: Array, weights: Array, count: int, mean: Array) -> None:
 def _condition(scratch: Scratch, known: int, level: float, noise: float) -> None:
     """Move the mean, in the first of the vectors, by each known value, in the second, in turn.
 
-    The first matrix holds the covariance's rows for the known pixels. Each becomes its covariance given the
-    ones before, which is Cholesky's method without the substitutions. `level` is added throughout.
+    The first matrix holds the covariance's rows for the known pixels. Each becomes its covariance
+    given the ones before, which is Cholesky's method without the substitutions. `level` is added
+    throughout.
     """
     rows, picks = scratch.matrices[0], scratch.picks
     mean, values, pivots = scratch.vectors[0], scratch.vectors[1], scratch.vectors[2]
