@@ -8,7 +8,7 @@ from skimage.transform import resize
 import restoreops as ro
 import restoreops_data as samples
 
-from .common import Array, Pictures, table, timed
+from .common import Array, Pictures, peak_bytes, table, timed
 
 
 def variation(image: Array) -> float:
@@ -38,13 +38,15 @@ def run(pictures: Pictures) -> None:
     best = ro.inpaint(image, mask, tol=1e-5, **options)[1].objective
     for solver in ("primal-dual", "admm", "ahsdm"):
         (_, report), seconds = timed(ro.inpaint, image, mask, solver=solver, repeat=3, **options)
-        rows.append([solver, report.num_iter, report.objective / best - 1, seconds])
+        single = image.astype(np.float32)
+        peak = peak_bytes(ro.inpaint, single, mask, method="tv", solver=solver) / image.size
+        rows.append([solver, report.num_iter, report.objective / best - 1, seconds, f"{peak:.0f}"])
     count, seconds = peer_seconds(image, mask, best * (1 + rows[0][2]))
-    rows.append(["PyProximal", count, rows[0][2], seconds])
+    rows.append(["PyProximal", count, rows[0][2], seconds, ""])
     table(
         "Total variation, 512 x 512 grey, half the pixels lost",
-        ["solver", "iterations", "above the optimum", "seconds", "over the first"],
-        [[a, b, f"{c:.0e}", f"{d:.3f}", f"{d / rows[0][3]:.1f}"] for a, b, c, d in rows],
+        ["solver", "iterations", "above the optimum", "seconds", "over the first", "bytes a pixel"],
+        [[a, b, f"{c:.0e}", f"{d:.3f}", f"{d / rows[0][3]:.1f}", e] for a, b, c, d, e in rows],
     )
 
     rows = []

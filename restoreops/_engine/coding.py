@@ -33,10 +33,13 @@ class Dictionary:
         """A code for the given atoms is one for these, divided by this."""
         self.atoms = np.ascontiguousarray(atoms / self.lengths[:, None])
         self.columns = np.ascontiguousarray(-self.atoms.T)
-        self.gram = np.zeros((len(atoms), len(atoms)), atoms.dtype)
-        products.add_dense(-self.atoms, self.columns, self.gram)
         lower, upper = (end * self.lengths for end in bounds)
         self.penalty = Penalty(power, weight / self.lengths**power, lower, upper)
+
+    @cached_property
+    def gram(self) -> Array:
+        """The inner products of the atoms."""
+        return self.linear(-self.atoms)
 
     def linear(self, signals: Array) -> Array:
         """The gradient b of each signal's squared error, at the zero code."""

@@ -21,6 +21,11 @@ class Lattice:
     shape: tuple[int, ...]
     index: Array | None = None
 
+    @classmethod
+    def whole(cls, shape: tuple[int, ...]) -> "Lattice":
+        """Every point of a grid, without the axes of length one."""
+        return cls(tuple(extent for extent in shape if extent > 1) or (1,))
+
     @property
     def size(self) -> int:
         """The number of points."""

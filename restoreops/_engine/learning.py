@@ -12,6 +12,8 @@ from .driver import Solution
 from .problem import Measure, Problem
 from .solvers import Limits, State
 
+_PATIENCE = 3
+
 
 @dataclass(eq=False)
 class Learning(Problem):
@@ -35,16 +37,19 @@ class Learning(Problem):
 def alternate(problem: Learning, limits: Limits) -> Iterator[State]:
     """Code the signals, then move each atom in turn to its best place on the unit sphere.
 
-    The residual is the share of the objective that the last round changed.
+    A swap can raise the objective for a while. So the state is the best dictionary so far, and the
+    residual the share by which its objective fell in each of the last rounds.
     """
-    atoms, before = problem.start, np.inf
+    atoms, best, lows = problem.start, problem.start, [np.inf] * _PATIENCE
+    exact = 1e-6 * float(np.sum(problem.signals**2, dtype=np.float64)) + 1e-300
     while True:
         coding = problem.coding(atoms)
         solution = problem.solve(coding)
-        objective = solution.measure.objective
-        gain = abs(before - objective) / max(objective, 1e-300)
-        yield State(atoms, measure=Measure(objective, gain))
-        before = objective
+        if solution.measure.objective < lows[-1]:
+            best = atoms.copy()
+        lows.append(min(solution.measure.objective, lows[-1]))
+        fall = (lows[-1 - _PATIENCE] - lows[-1]) / _PATIENCE / max(lows[-1], exact)
+        yield State(best, measure=Measure(lows[-1], fall), supersedes=True)
         misfit = problem.signals - coding.dictionary.decode(solution.x)
         _move_atoms(atoms, solution.x, misfit)
         if problem.swaps:

@@ -101,14 +101,14 @@ class Multigrid:
 
     @cached_property
     def _contacts(self) -> Array:
-        """The number of pinned neighbours of each free point."""
-        return self.laplacian(self.free.astype(np.float32))
+        """What each free point's pinned neighbours add to its diagonal on a coarse level."""
+        return 0.9 * self.laplacian(self.free.astype(np.float32))
 
     def __call__(self, b: Array, *, coarse: bool = False) -> Array:
         """One V-cycle on D'D x = b with x zero at the pinned points: a symmetric positive map.
 
         On a `coarse` level the true border can be half a step nearer than the pinned points are.
-        Unless contacts with them count double, the cycle overshoots more with every level.
+        Unless contacts with them count nearly double, the cycle overshoots more with every level.
         """
         axes = max(sum(extent > 1 for extent in self.lattice.shape), 1)
         damping = 1 / (2 * axes + 1)  # The Jacobi step that smooths best.

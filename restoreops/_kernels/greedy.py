@@ -29,12 +29,13 @@ def select(
     """
     pull, room, heights, diagonal = scratch[-4], scratch[-3], scratch[-2], scratch[-1]
     lower, upper = table[LOWER], table[UPPER]
-    diagonal[0] = math.sqrt(np.finfo(gram.dtype).eps)
+    precision = np.finfo(gram.dtype).eps
+    diagonal[0] = precision**0.4  # An atom with less room than this is as good as dependent.
     independent, zero = diagonal[0], diagonal[0] - diagonal[0]
     for j in range(len(gram)):
         diagonal[j] = gram[j, j]
     for row in range(len(codes)):
-        b, x, count = linear[row], codes[row], 0
+        b, x, count, explained = linear[row], codes[row], 0, 0.0
         for j in range(len(b)):
             pull[j], room[j] = -b[j], diagonal[j]
         while count < len(chosen):
@@ -47,8 +48,10 @@ def select(
                 top = max(top, np.float64(gain).view(np.int64) & ~_NUMBER | _NUMBER - j)
             best = _NUMBER - (top & _NUMBER)
             size = math.sqrt(abs(pull[best] / room[best])) if power else 1.0
-            if not np.int64(top & ~_NUMBER).view(np.float64) > 2 * table[WEIGHT, best] * size:
+            saving = np.int64(top & ~_NUMBER).view(np.float64)
+            if not saving > max(2 * table[WEIGHT, best] * size, precision * explained):
                 break
+            explained += saving
             # Orthogonalise the new atom against the chosen ones, as seen from every atom.
             new, own = scratch[count], gram[best]
             for j in range(len(b)):

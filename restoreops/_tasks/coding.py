@@ -153,7 +153,7 @@ def learn_dictionary(
     solver : str
         For the codes, as in `sparse_code`.
     tol : float, optional
-        Stop when a round lowers the objective by less than this share; 1e-3 by default.
+        Stop when rounds lower the objective by less than this share each; 1e-3 by default.
     max_num_iter, workers, callback, return_report
         As in `inpaint`. An iteration is a round of new codes and new atoms.
     reference : array_like, optional

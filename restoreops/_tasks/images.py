@@ -71,7 +71,7 @@ class Image:
         if len(missing) > 1 and (missing == missing[:1]).all():
             missing = missing[:1]
         missing = np.ascontiguousarray(missing)
-        _refuse_empty_channels(missing)
+        _refuse_empty_channels(missing, masked=mask is not None)
         for channel, plane in enumerate(view):
             np.copyto(plane, 0, where=missing[channel % len(missing)])
         peak = None if preserve_range else full_scale(array.dtype)
@@ -112,11 +112,10 @@ class Image:
         return psnr, difference, span * white
 
 
-def _refuse_empty_channels(missing: Array) -> None:
+def _refuse_empty_channels(missing: Array, *, masked: bool) -> None:
     empty = np.flatnonzero(missing.reshape(len(missing), -1).all(axis=1))
     if empty.size:
         place = "the whole image" if len(missing) == 1 else f"the whole of channel {empty[0]}"
-        raise ValueError(
-            f"mask and NaN together cover {place}, so nothing is known to start from. "
-            "Non-zero in a mask means missing: should it be inverted?"
-        )
+        hint = " Non-zero in a mask means missing: should it be inverted?" if masked else ""
+        cause = "mask and NaN together cover" if masked else "NaN or masked entries cover"
+        raise ValueError(f"{cause} {place}, so nothing is known to start from.{hint}")

@@ -61,7 +61,7 @@ def generator(rng: Any) -> np.random.Generator:
     """The source of randomness that `rng` stands for."""
     try:
         return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise TypeError(
+    except (TypeError, ValueError) as error:
+        raise type(error)(
             f"rng must be a non-negative integer, a numpy.random.Generator or None, not {rng!r}."
         ) from None

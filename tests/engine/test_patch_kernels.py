@@ -65,7 +65,7 @@ def test_the_prior_changes_nothing_at_a_vanishing_threshold(shape, phase, rng):
 
 @pytest.mark.parametrize(("shape", "patch"), [((60, 60), (7, 7)), ((20, 20, 30), (4, 4, 4))])
 def test_conditional_mean_matches_a_dense_solve(shape, patch, rng):
-    canvas, search = similar.plan_search(shape, patch, 96, 1)
+    canvas, search = similar.plan_search(shape, patch, 96)
     x, observed = (canvas.paint(rng.normal(size=(1, *shape)).cumsum(-1)) for _ in range(2))
     missing = (rng.random(x.shape[1]) < 0.4).view(np.uint8)
     corner = canvas.offsets(
@@ -98,7 +98,7 @@ def test_conditional_mean_matches_a_dense_solve(shape, patch, rng):
 
 @pytest.mark.parametrize("sharpen", [0, 2])
 def test_low_rank_estimate_matches_an_eigendecomposition(sharpen, rng):
-    canvas, search = similar.plan_search((60, 60), (5, 5), 44, 1)
+    canvas, search = similar.plan_search((60, 60), (5, 5), 44)
     clean = rng.normal(size=(2, 60, 60)).cumsum(-1)
     pilot, noisy = canvas.paint(clean), canvas.paint(clean + rng.normal(size=clean.shape))
     corner = canvas.offsets([np.array([margin + 30]) for margin in canvas.margin])

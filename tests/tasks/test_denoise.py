@@ -185,3 +185,30 @@ def test_inside_scikit_images_tools():
 def test_bad_options_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         ro.denoise(noisy(GREY[:16, :16]), **{name: value})
+
+
+@pytest.mark.parametrize("peak", [1e3, 1e4, 6e4, 1e6])
+def test_a_star_far_above_the_noise_survives(denoise, peak):
+    rows, columns = np.mgrid[:32, :32]
+    star = 100 + peak * np.exp(-((rows - 15.3) ** 2 + (columns - 16.6) ** 2) / 3)
+    assert np.std(denoise(noisy(star, 5), 5) - star) < 4
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-5, 1e-9])
+def test_a_tiny_sigma_changes_little(denoise, sigma):
+    assert_allclose(denoise(GREY[:40, :40], sigma), GREY[:40, :40], atol=5 * sigma, rtol=0)
+
+
+def test_no_weight_gives_the_image_back():
+    image = noisy(GREY[:40, :40])
+    assert_allclose(ro.denoise(image, 0.08, weight=0), image, atol=1e-4)
+
+
+def test_grey_stored_as_rgb_is_denoised_as_grey(denoise):
+    image = noisy(GREY[:48, :48])
+    assert_array_equal(denoise(np.dstack([image] * 3)), np.dstack([denoise(image)] * 3))
+
+
+def test_a_refused_solver_names_only_those_that_apply():
+    with pytest.raises(ValueError, match=r"here: 'auto', 'gmsa'\.$"):
+        ro.denoise(GREY, method="dictionary", solver="low-rank")

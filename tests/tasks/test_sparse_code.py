@@ -162,3 +162,18 @@ def test_learning_recovers_planted_atoms(penalty, rng):
 @pytest.mark.parametrize("signals", [np.zeros((4, 3)), np.ones((1, 3)), np.eye(3)])
 def test_learning_from_too_few_signals_gives_unit_atoms(signals):
     assert_allclose(np.linalg.norm(ro.learn_dictionary(signals, 5), axis=1), np.ones(5))
+
+
+@pytest.mark.parametrize(("count", "atoms", "weight"), [(1, 9, 0), (3, 1, 0.01)])
+def test_learning_stops_when_nothing_improves(count, atoms, weight, rng):
+    signals = rng.normal(size=(count, 17))
+    report = ro.learn_dictionary(signals, atoms, weight=weight, penalty="l1", return_report=True)[1]
+    assert report.converged
+
+
+@pytest.mark.parametrize("solver", ["auto", *SPLITTING])
+@pytest.mark.parametrize("loss", ["squared", "dantzig"])
+def test_a_dictionary_of_zeros_gives_zero_codes(loss, solver):
+    assert not ro.sparse_code(
+        np.ones((1, 2)), np.zeros((3, 2)), 0.1, loss=loss, solver=solver
+    ).any()

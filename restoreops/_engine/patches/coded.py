@@ -63,7 +63,7 @@ class CodedPatches(Problem):
 def stream(problem: CodedPatches, limits: Limits) -> Iterator[State]:
     """Code the patches a block at a time. The one state has the sweeps of the slowest patch."""
     patches, dictionary = problem.patches, problem.dictionary
-    sums, weights = (np.zeros(patches.values.size, np.float32) for _ in range(2))
+    sums, weights = (np.zeros(patches.values.size, patches.values.dtype) for _ in range(2))
     taper = outer([hann(side) ** _TAPER for side in patches.patch]).astype(np.float32)
     objective, residual, steps = 0.0, 0.0, 0
 

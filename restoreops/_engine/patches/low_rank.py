@@ -71,7 +71,7 @@ def _improve(pilot: Array, noisy: Array, plan: Pass, turn: int) -> None:
     """Only patches that lie inside take part, since a mirrored one would repeat its noise."""
     shape, kind = noisy.shape[1:], min(noisy.ndim - 2, 2)
     patch = patch_shape(shape, plan.sides[kind])
-    canvas, search = plan_search(shape, patch, plan.members, 1)
+    canvas, search = plan_search(shape, patch, plan.members)
     lasts = [extent - side for extent, side in zip(shape, patch, strict=True)]
     barred = canvas.blank(1) + np.inf
     canvas.inside(barred)[0][tuple(slice(last + 1) for last in lasts)] = 0

@@ -25,7 +25,7 @@ def patch_shape(shape: Sequence[int], side: int) -> tuple[int, ...]:
 
 
 def plan_search(
-    shape: tuple[int, ...], patch: tuple[int, ...], count: int, channels: int
+    shape: tuple[int, ...], patch: tuple[int, ...], count: int
 ) -> tuple[Canvas, groups.Search]:
     """A search among about a thousand candidates, and a canvas with room for it."""
     if len(shape) == 1:
@@ -43,15 +43,8 @@ def plan_search(
     taper = outer([np.sqrt(hann(side)) for side in patch]).astype(np.float32)
     pixels = canvas.offsets([np.arange(side) for side in patch])
     nearest_first = window[np.argsort(distance, kind="stable")]
-    return canvas, groups.Search(
-        pixels,
-        math.gcd(patch[-1], WIDTH) if patch[-1] > WIDTH else patch[-1],
-        nearest_first,
-        count,
-        channels,
-        np.empty(0, np.float32),
-        taper,
-    )
+    run = math.gcd(patch[-1], WIDTH) if patch[-1] > WIDTH else patch[-1]
+    return canvas, groups.Search(pixels, run, nearest_first, count, np.empty(0, np.float32), taper)
 
 
 def refine(values: Array, observed: Array, gaps: Array, basis: Array, sigma: float) -> None:
@@ -61,7 +54,7 @@ def refine(values: Array, observed: Array, gaps: Array, basis: Array, sigma: flo
     have the noise `sigma`. With no noise only the gaps change. `basis` gives the components.
     """
     patch = patch_shape(gaps.shape, _SIDES.get(gaps.ndim, 4))
-    canvas, search = plan_search(gaps.shape, patch, _GROUP, 1)
+    canvas, search = plan_search(gaps.shape, patch, _GROUP)
     image = mixed(basis, canvas.paint(values))
     data = mixed(basis, canvas.paint(observed)) if sigma else image
     wanted = None if sigma else gaps

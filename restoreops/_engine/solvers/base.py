@@ -44,6 +44,8 @@ class Solver(Generic[Form]):
     suits: Callable[[Form], str | None] = lambda problem: None
     """Why the algorithm is the best choice for the problem, if it is."""
 
-    def lacks(self, problem: Problem) -> str | None:
-        """What keeps the algorithm from this problem, if anything does."""
+    def lacks(self, problem: Problem | type[Problem]) -> str | None:
+        """What keeps the algorithm from this problem, or from all of this form, if anything."""
+        if isinstance(problem, type):
+            return None if issubclass(problem, self.form) else self.form.description
         return self.needs(problem) if isinstance(problem, self.form) else self.form.description

@@ -39,8 +39,8 @@ def _steps(problem: Composite) -> tuple[float, list[float], float]:
     norms = [part.operator.norm for part in problem.composed]
     shares = [_ORTHONORMAL_SHARE if part.operator.orthonormal else 1 for part in problem.composed]
     coupling = sum(share * norm**2 for share, norm in zip(shares, norms, strict=True))
-    sigma = 1 / (_STEP * problem.scale * coupling**0.5) if norms else 0.0
-    tau = 1 / (sigma * coupling + beta) if norms or beta else problem.scale
+    sigma = 1 / (_STEP * problem.scale * (coupling or 1) ** 0.5)
+    tau = 1 / (sigma * coupling + beta) if coupling or beta else problem.scale
     return tau, [share * sigma for share in shares], 1.45 if beta else _RELAXATION
 
 

@@ -21,8 +21,6 @@ class Search(NamedTuple):
     """The first offset of each run of `WIDTH` candidates, nearest first, in sets of four."""
     size: int
     """The number of patches in a group."""
-    channels: int
-    """How many of the leading channels are compared."""
     barred: Array
     """Infinite at the corners of the patches that may not join a group, and else zero; or empty."""
     taper: Array
@@ -69,13 +67,12 @@ def _measure_distances(x: Array, corner: int, search: Search, distances: Array) 
                 load(search.barred, corner + window[r + 2]),
                 load(search.barred, corner + window[r + 3]),
             )
-        for channel in range(search.channels):
-            for pixel in search.pixels:
-                here = channel * x.shape[1] + corner + pixel
-                own = entry(x, here)
-                e, f = load(x, here + window[r]) - own, load(x, here + window[r + 1]) - own
-                g, h = load(x, here + window[r + 2]) - own, load(x, here + window[r + 3]) - own
-                a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
+        for pixel in search.pixels:
+            here = corner + pixel
+            own = entry(x, here)
+            e, f = load(x, here + window[r]) - own, load(x, here + window[r + 1]) - own
+            g, h = load(x, here + window[r + 2]) - own, load(x, here + window[r + 3]) - own
+            a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
         store(distances, r * WIDTH, a)
         store(distances, (r + 1) * WIDTH, b)
         store(distances, (r + 2) * WIDTH, c)
@@ -94,10 +91,10 @@ def _count_below(distances: Array, bound: float) -> float:
 
 @subroutine
 def find_similar(x: Array, corner: int, search: Search, scratch: Scratch) -> float:
-    """List the patch itself and others like it, and return a bound on their distances.
+    """List the patch itself and others like it in the first channel of `x`.
 
-    Those go in the third row of the candidates. The bound is found by bisection, to within a few
-    candidates, among which the ones nearest in space win.
+    Their distances go in the third row of the candidates, and a bound on them is returned. It is
+    found by bisection, to within a few candidates, among which the ones nearest in space win.
     """
     distances, numbers = scratch.candidates[0], scratch.candidates[1]
     found, chosen = scratch.candidates[2], scratch.candidates[3]

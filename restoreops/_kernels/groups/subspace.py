@@ -37,11 +37,14 @@ def _invert(matrix: Array, size: int, others: Array) -> None:
 
 
 @subroutine
-def _noise_projector(scratch: Scratch, members: int, size: int, level: float, sharpen: int) -> None:
+def _noise_projector(
+    scratch: Scratch, members: int, size: int, level: float, sharpen: int
+) -> float:
     """Leave in the first matrix a soft projector onto the directions of little variance.
 
     It is (I + covariance / level)^-1, whose eigenvalues r are then driven towards 0 and 1 by
-    r -> 3 r^2 - 2 r^3. That takes a few matrix products, and no eigenvectors.
+    r -> 3 r^2 - 2 r^3. That takes a few matrix products, and no eigenvectors. Returns how far to
+    trust it: 1, unless the group's contrast is so high that the level had to be raised.
     """
     matrix, square, cube = scratch.matrices[0], scratch.matrices[1], scratch.matrices[2]
     picks, trace = scratch.picks, 0.0
@@ -50,7 +53,8 @@ def _noise_projector(scratch: Scratch, members: int, size: int, level: float, sh
     product(scratch.groups[0], picks, SIZE, scratch.groups[0], size, members, matrix)
     for r in range(size):
         trace += matrix[r, r]
-    gain = splat(1 / (members * level + 1e-6 * trace))  # Within the reach of single precision.
+    cut = members * level + 1e-6 * trace  # Within the reach of single precision.
+    gain = splat(1 / cut)
     for r in range(size):
         set_row(matrix, r, plus(filled(0.0), gain, get_row(matrix, r)))
         matrix[r, r] += 1
@@ -61,6 +65,7 @@ def _noise_projector(scratch: Scratch, members: int, size: int, level: float, sh
         for r in range(size):
             tripled = plus(filled(0.0), splat(3), get_row(square, r))
             set_row(matrix, r, plus(tripled, splat(-2), get_row(cube, r)))
+    return members * level / cut
 
 
 @kernel
@@ -97,13 +102,15 @@ def low_rank(
             for t in range(members):
                 set_row(guide, t, times(plus(get_row(guide, t), minus, mean), inside))
                 set_row(values, t, times(plus(get_row(values, t), minus, mean), inside))
-            _noise_projector(scratch, members, size, rule.level, rule.sharpen)
+            trust = _noise_projector(scratch, members, size, rule.level, rule.sharpen)
             for r in range(size if channel == 0 else 0):
                 rank += max(1 - scratch.matrices[0, r, r], 0)
             multiply(values, scratch.matrices[0], members, size, noise, scratch.picks)
             weights = times(taper, filled(1 / rank))
             for t in range(members):
-                row = plus(plus(mean, splat(1), get_row(values, t)), minus, get_row(noise, t))
+                row = plus(
+                    plus(mean, splat(1), get_row(values, t)), splat(-trust), get_row(noise, t)
+                )
                 set_row(values, t, times(row, weights))
             scatter(values, search, scratch.members, scratch.vectors[0], out[channel])
         for member in scratch.members:

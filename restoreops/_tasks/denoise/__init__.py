@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
-from ..._engine.coding import LeastSquares
+from ..._engine.coding import Dictionary, LeastSquares
 from ..._engine.patches.low_rank import PASSES, Noisy
 from ..._engine.patches.noise import estimate_sigma
 from ..._engine.select import require
@@ -95,10 +95,11 @@ def denoise(
     atoms = None if dictionary is None else read_dictionary(dictionary)
     cost = None if weight is None else options.non_negative(weight, "weight")
     truth, random = read_reference(reference, picture.values.shape), options.generator(rng)
+    any_code = LeastSquares(Dictionary(np.eye(1), 0.0, 1.0), np.eye(1))
     if method == "auto":
-        require(solver, Noisy, LeastSquares)
+        require(solver, Noisy, any_code)
     groups = method == "auto" and atoms is None and cost is None and solver in ("auto", "low-rank")
-    require(solver, Noisy if groups else LeastSquares)
+    require(solver, Noisy if groups else any_code)
     sigmas = _sigmas(sigma, picture)
     run.parameters |= {
         "method": "groups" if groups else "dictionary",

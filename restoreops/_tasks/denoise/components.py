@@ -5,22 +5,32 @@ import math
 import numpy as np
 
 from ..._arrays import planes
+from ..._engine.lattice import Lattice
 from ..._engine.patches.canvas import halved
 from ..._engine.patches.channels import components, mixed, slope_covariance, value_covariance
 from ..._typing import Array
 from ..images import Image
-from ..inpaint.window import Window
 
 _FAR = 1e6  # The most, in units of the noise, that single precision can hold beside the noise.
 
 
 class Components:
-    """The channels that have noise, without the axes of length one. The others are left alone."""
+    """The channels that have noise, without the axes of length one. The others are left alone.
+
+    A channel that repeats the one before, as in a grey picture stored as RGB, is no second
+    measurement. It only follows that one.
+    """
 
     def __init__(self, image: Image, sigmas: Array) -> None:
-        self._image, self._channels = image, np.flatnonzero(sigmas)
+        stack, self._image = image.planes, image
+        self._repeats = [
+            c
+            for c in range(1, len(stack))
+            if sigmas[c] == sigmas[c - 1] and _same(stack[c], stack[c - 1])
+        ]
+        self._channels = np.setdiff1d(np.flatnonzero(sigmas), np.array(self._repeats, int))
         self._sigmas = [float(sigma) for sigma in sigmas[self._channels]]
-        shape = Window.whole(image.planes.shape[1:]).lattice.shape
+        shape = Lattice.whole(stack.shape[1:]).shape
         scaled = np.empty((len(self._channels), *shape), np.float32)
         for channel, sigma, plane in zip(self._channels, self._sigmas, scaled, strict=True):
             values = image.planes[channel].reshape(shape)
@@ -53,4 +63,10 @@ class Components:
         stack = planes(target, self._image.channel_axis)
         for channel, sigma, row in zip(self._channels, self._sigmas, change, strict=True):
             stack[channel] += np.multiply(row, sigma, dtype=target.dtype).reshape(stack.shape[1:])
+        for channel in self._repeats:
+            stack[channel] = stack[channel - 1]
         return target
+
+
+def _same(a: Array, b: Array) -> bool:
+    return np.array_equal(a[0], b[0]) and np.array_equal(a, b)  # The first row mostly decides.

@@ -22,6 +22,7 @@ _DEFAULTS = Limits(tol=1e-3, max_num_iter=1000)
 _LEARNING = Limits(tol=1e-3, max_num_iter=8)
 _TRAINING = 10_000  # The patches that a dictionary is learned from.
 _STRICTER = 1.5  # Atoms cost more while they are learned, so that they do not learn the noise.
+_SINGLE = 1e4  # The squared range, over the weight, up to which single precision finds the codes.
 
 
 def patch_for(shape: tuple[int, ...], atoms: Array | None) -> tuple[int, ...]:
@@ -48,6 +49,8 @@ def denoise(
 ) -> Array:
     """The estimate for `values` (components, ...), with `weight` in units of their noise."""
     patch = patch_for(values.shape[1:], atoms)
+    if float(np.ptp(values)) ** 2 > _SINGLE * weight:
+        values = values.astype(np.float64)
     inside = (slice(None), *(slice(extent) for extent in values.shape[1:]))
     short = [
         (0, max(side - extent, 0)) for side, extent in zip(patch, values.shape[1:], strict=True)
@@ -57,7 +60,7 @@ def denoise(
     )
     if atoms is None:
         atoms = _learn(run, patches, weight, rng)
-    limits, book = run.limits(*_DEFAULTS), Dictionary(atoms.astype(np.float32), 0.0, weight)
+    limits, book = run.limits(*_DEFAULTS), Dictionary(atoms.astype(values.dtype), 0.0, weight)
     choice = run.wrap(LeastSquares(book, book.atoms[:1]), CodedPatches, stream)
     run.parameters |= {"patch": list(patch), "atoms": len(atoms)}
     cropped = replace(units, estimate=lambda x: units.estimate(x[inside]))
@@ -67,7 +70,7 @@ def denoise(
 
 def _learn(run: Run, patches: Patches, weight: float, rng: np.random.Generator) -> Array:
     """Atoms from the overcomplete DCT on. With few patches they would only learn the noise."""
-    atoms = starting_atoms(patches.patch).astype(np.float32)
+    atoms = starting_atoms(patches.patch).astype(patches.values.dtype)
     if patches.count < 4 * len(atoms):
         return atoms
     numbers = np.sort(rng.choice(patches.count, min(patches.count, _TRAINING), replace=False))

@@ -5,6 +5,7 @@ import numpy as np
 from ..._arrays import planes
 from ..._engine.composite import Composite, TotalVariation
 from ..._engine.inpainting import interpolation
+from ..._engine.lattice import Lattice
 from ..._engine.operators import Gradient
 from ..._engine.solvers import Limits
 from ..._engine.terms import Box
@@ -12,7 +13,6 @@ from ..._typing import Array
 from ..images import Image
 from ..run import Run
 from .data import Data, Request
-from .window import Window
 
 _DEFAULTS = Limits(tol=1e-3, max_num_iter=10_000)
 _COARSE = Limits(tol=3e-3, max_num_iter=200)  # A coarse level only has to give a start.
@@ -57,4 +57,4 @@ def total_variation(image: Image, values: Array) -> float:
     stack = planes(values, image.channel_axis)
     peak = float(max(stack.max(), -stack.min())) or 1.0
     rows = np.divide(stack, peak, order="C").reshape(len(stack), -1)
-    return peak * TotalVariation(Gradient(Window.whole(stack.shape[1:]).lattice)).value(rows)
+    return peak * TotalVariation(Gradient(Lattice.whole(stack.shape[1:]))).value(rows)

@@ -30,13 +30,13 @@ class Window:
     @classmethod
     def whole(cls, shape: tuple[int, ...]) -> "Window":
         """Every pixel."""
-        return cls((), Lattice(tuple(extent for extent in shape if extent > 1) or (1,)))
+        return cls((), Lattice.whole(shape))
 
     @classmethod
     def boxing(cls, gaps: Array, margin: int) -> "Window":
         """Every pixel of the box that holds the gaps and a margin."""
         box = bounding_box(gaps, margin)
-        return cls(box, cls.whole(gaps[box].shape).lattice)
+        return cls(box, Lattice.whole(gaps[box].shape))
 
     @classmethod
     def around(cls, gaps: Array) -> "Window":
