@@ -88,3 +88,18 @@ def test_with_nowhere_to_cache():
         "print(transform.stats.cache_path)"
     )
     assert run.stdout.split() == ["1.0", "None"], run.stderr
+
+
+def test_a_later_process_loads_every_kernel_from_the_cache():
+    code = (
+        "import numpy as np, restoreops as ro, numba.core.event as event\n"
+        "event.register('numba:compile', compiled := event.RecordingListener())\n"
+        "a = np.random.default_rng(0).random((90, 90))\n"
+        "b = np.pad(a, (0, 70), constant_values=np.nan)\n"
+        "results = [ro.inpaint(b, method=m, tol=0.5) for m in ('auto', 'tv', 'wavelet')]\n"
+        "results += [ro.noiselet(a), ro.denoise(a), ro.denoise(a, method='dictionary')]\n"
+        "results += [ro.sparse_code(a[0], a, 1, penalty=p) for p in ('l1', 'l1/2')]\n"
+        "print([x.sum() for x in results], bool(compiled.buffer))"
+    )
+    first, second = python(code), python(code)
+    assert second.stdout == first.stdout.replace("True", "False") != "", second.stderr
