@@ -174,3 +174,10 @@ def test_noise_in_many_bands_is_removed(rng):
     clean = PHOTOS[2][:48, :48] @ rng.dirichlet(np.ones(3), 30).T
     result = ro.inpaint(rng.normal(clean, 0.08), rng.random((48, 48)) < 0.2, sigma=0.08)
     assert psnr(clean, result) > 31
+
+
+@pytest.mark.parametrize("method", ["auto", "patch", "tv"])
+def test_not_even_rounding_takes_a_fill_beyond_the_known_values(method):
+    image = ((PHOTOS[2] - 0.3) * 3).clip(0.1, 0.7)
+    result = ro.inpaint(image, MASKS["half"], method=method)
+    assert (result.min(), result.max()) == (0.1, 0.7)

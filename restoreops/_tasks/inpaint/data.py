@@ -54,15 +54,26 @@ class Data:
     The shift and the factor that bring them there are what makes units not matter. They are numbers
     that give the range [-1, 1], unless `by_bulk`: then they are columns that suit most of each
     channel's values, so that single precision is not spent on an offset or a stray extreme.
+    `held` says whether a result is kept above the least, and below the greatest, known pixel.
     """
 
     def __init__(
-        self, request: Request, window: Window, dtype: DTypeLike, *, by_bulk: bool = False
+        self,
+        request: Request,
+        window: Window,
+        dtype: DTypeLike,
+        *,
+        by_bulk: bool = False,
+        held: tuple[bool, bool] = (False, False),
     ) -> None:
         self.request, self.window = request, window
         self.free = window.take(request.image.missing)
         values = window.take(request.image.planes)
         values = values.astype(np.result_type(values, dtype), copy=False)
+        self._ends: list[Any] = [-np.inf, np.inf]
+        if any(held) and not request.noiselets:
+            choices = zip(_known_range(values, self.free), self._ends, held, strict=True)
+            self._ends = [known if hold else none for known, none, hold in choices]
         self.centre: Any
         self.factor: Any
         if request.noiselets:
@@ -114,6 +125,7 @@ class Data:
         x = x.astype(np.result_type(x, values))
         x *= self.factor
         x += self.centre
+        x.clip(*self._ends, out=x)  # In these units, so that rounding cannot exceed white.
         changed = self.free if self.request.exact else np.ones((1, x.shape[1]), bool)
         stack = planes(values, self.request.image.channel_axis)
         self.window.put(stack, np.clip(x, *self.request.bounds, out=x), changed)
@@ -123,6 +135,16 @@ class Data:
         """For an objective that scales with the image."""
         image = self.request.image
         return Units(lambda x: self.write(image.values.copy(), x), self.factor, offset)
+
+
+def _known_range(values: Array, free: Array) -> tuple[Array, Array]:
+    """Each channel's least and greatest known value, as columns."""
+    ends = np.empty((2, len(values), 1), values.dtype)
+    for channel, row in enumerate(values):
+        gaps = free[channel % len(free)]
+        known = row + gaps * row[gaps.argmin()]
+        ends[:, channel, 0] = known.min(), known.max()
+    return ends[0], ends[1]
 
 
 def _take_out_middle(values: Array, free: Array) -> tuple[float, float]:

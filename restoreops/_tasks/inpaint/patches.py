@@ -18,17 +18,15 @@ _CONTEXT = 48  # The known pixels around the gaps that the patches and their sea
 def inpaint(run: Run, request: Request, *, refined: bool) -> None:
     """Overwrite the image's values with the result, `refined` from similar patches if asked."""
     limits = run.limits(*_DEFAULTS)
-    data = Data(request, request.window(_CONTEXT), np.float32, by_bulk=True)
+    held = not request.bounded[0], not request.bounded[1]
+    data = Data(request, request.window(_CONTEXT), np.float32, by_bulk=True, held=held)
     shape, trend = data.window.lattice.shape, None
     task: filling.NoiseletFilling | filling.PixelFilling
-    ends: tuple[Array | float, Array | float]
     if request.noiselets:
-        box, ends = Box(data.lower, data.upper), (-np.inf, np.inf)
+        box = Box(data.lower, data.upper)
         task = filling.NoiseletFilling(data.values, data.free, shape, data.sigma, box)
     else:
         values, missing = data.values.reshape(-1, *shape), data.free.reshape(-1, *shape)
-        least, greatest = _known_range(data)
-        ends = -np.inf if request.bounded[0] else least, np.inf if request.bounded[1] else greatest
         solve = run.prepare(Limits(_DEFAULTS.tol, limits.max_num_iter))
         trend, levels = _start(values, missing)
         bridging.bridge(values, missing, levels, lambda problem: solve(problem).x, refined=refined)
@@ -38,8 +36,7 @@ def inpaint(run: Run, request: Request, *, refined: bool) -> None:
     def write(target: Array, result: Array) -> Array:
         if trend is not None:
             trend.add_to(result)
-        rows = result.reshape(len(result), -1)
-        return data.write(target, rows.clip(*ends, out=rows))
+        return data.write(target, result.reshape(len(result), -1))
 
     def estimate(x: Array) -> Array:
         return write(request.image.values.copy(), task.put(x).copy())
@@ -47,16 +44,6 @@ def inpaint(run: Run, request: Request, *, refined: bool) -> None:
     task.put(run.solve(task.problem(), limits, Units(estimate)))
     run.parameters["nonlocal_passes"] = similar.PASSES if refined and task.refine() else 0
     write(request.image.values, task.values)
-
-
-def _known_range(data: Data) -> tuple[Array, Array]:
-    """Each channel's least and greatest known value, as columns."""
-    ends = np.empty((2, len(data.values), 1), data.values.dtype)
-    for channel, row in enumerate(data.values):
-        free = data.free[channel % len(data.free)]
-        known = row + free * row[free.argmin()]
-        ends[:, channel, 0] = known.min(), known.max()
-    return ends[0], ends[1]
 
 
 def _start(values: Array, missing: Array) -> tuple[bridging.Trend | None, int]:

@@ -24,7 +24,7 @@ def inpaint(run: Run, request: Request) -> None:
     image, limits, window = request.image, run.limits(*_DEFAULTS), request.window(None)
     # Single precision is twice as fast, and serves unless the detail is faint for the tolerance.
     for dtype in (np.float32, np.float64):
-        data = Data(request, window, dtype)
+        data = Data(request, window, dtype, held=(True, True))
         problem = _problem(run, data, limits)
         if problem.resolved(limits.tol):
             break
