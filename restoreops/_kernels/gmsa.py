@@ -12,6 +12,7 @@ import numpy as np
 from .._typing import Array
 from .jit import kernel, subroutine
 from .products import add_combination
+from .vectors import dot
 
 PIVOT, WEIGHT, LOWER, UPPER, RISE, FALL = range(6)
 """The diagonal of B; h's weight and bounds; how far -g and g may go before a zero moves."""
@@ -64,14 +65,6 @@ def _add(out: Array, gain: float, other: Array) -> None:
 def _copy(out: Array, other: Array) -> None:
     for i in range(len(out)):
         out[i] = other[i]
-
-
-@subroutine
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += np.float64(a[i]) * b[i]
-    return total
 
 
 @subroutine
@@ -147,8 +140,8 @@ def _judge(table: Array, x: Array, g: Array, b: Array, energy: float, figures: A
     Without a weight the gap is no guide, so the error is also estimated as the length of the least
     subgradient times the size of x.
     """
-    figures[OBJECTIVE], pull = _objective(table, 1.0, x, g, b, energy), _dot(x, b)
-    misfit, (share, conjugate) = max(energy + pull + _dot(x, g), 0.0), _conjugate(table, g)
+    figures[OBJECTIVE], pull = _objective(table, 1.0, x, g, b, energy), dot(x, b)
+    misfit, (share, conjugate) = max(energy + pull + dot(x, g), 0.0), _conjugate(table, g)
     dual = share * (energy + pull) - share * share * misfit / 2 - conjugate
     figures[GAP], unbalanced = max(figures[OBJECTIVE] - dual, 0.0), 0.0
     for j in range(len(x)):
@@ -156,7 +149,7 @@ def _judge(table: Array, x: Array, g: Array, b: Array, energy: float, figures: A
         down = g[j] + (table[WEIGHT, j] if x[j] > 0 else -table[WEIGHT, j])
         force = max(-up * (x[j] < table[UPPER, j]), down * (x[j] > table[LOWER, j]), 0.0)
         unbalanced += force * force
-    error = min(figures[GAP], math.sqrt(unbalanced * max(_dot(x, x), energy)))
+    error = min(figures[GAP], math.sqrt(unbalanced * max(dot(x, x), energy)))
     figures[RESIDUAL] = error / max(figures[OBJECTIVE], _EXACT * energy, 1e-300)
 
 
@@ -172,7 +165,7 @@ def _correct(gram: Array, table: Array, y: Array, g: Array, scratch: Array) -> N
         if step != 0:
             gain += step * (direction[j] - (g[j] - slope[j]) / 4)
             _add(direction[j + 1 :], step, gram[j, j + 1 :])
-    alpha = gain / max(_dot(direction, direction), 1e-300)
+    alpha = gain / max(dot(direction, direction), 1e-300)
     for j in range(len(y)):
         direction[j] *= alpha
         x[j] += direction[j]

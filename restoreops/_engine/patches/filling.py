@@ -10,6 +10,7 @@ from ..plug_in import PlugIn
 from ..terms import Box
 from . import similar
 from .channels import components, slope_covariance
+from .cosines import cosine_atoms
 from .fourier import FourierPrior
 
 _FIRST = 3.4  # The first threshold, over the root-mean-square slope of the first component.
@@ -77,9 +78,7 @@ class NoiseletFilling:
         self.values = Noiselet().adjoint(measured).reshape(-1, *shape)
         # The start is mostly aliasing, which hides the principal components. Cosines across the
         # channels are close to those of a photograph.
-        order = np.arange(len(measured))
-        waves = np.cos(np.pi * np.outer(order, order + 0.5) / len(order))
-        self._basis = waves / np.linalg.norm(waves, axis=1, keepdims=True)
+        self._basis = cosine_atoms([len(measured)], [len(measured)])
 
     def _fit(self, x: Array) -> None:
         self._box.prox(x, 1.0)

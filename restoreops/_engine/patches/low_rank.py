@@ -52,14 +52,14 @@ def estimate(noisy: Array, passes: int) -> Array:
     shape = noisy.shape[1:]
     places = math.prod(max(extent - 7, 1) for extent in shape)
     passes = passes if places >= 2 * PASSES[0].members else 0  # Too small to have groups.
-    pilot = np.empty_like(noisy)
-    for plane, result in zip(noisy[:, np.newaxis], pilot, strict=True):
-        prior = FourierPrior(plane, None, np.eye(1), 0.0)
-        result[...] = prior(plane.reshape(1, -1), 1.0 if passes else 1.3, 0)[0].reshape(shape)
     variances = noisy.reshape(len(noisy), -1).var(axis=1, dtype=np.float64)
     chance = (1 + math.sqrt(len(noisy) / noisy[0].size)) ** 2  # What noise alone can reach.
     lively = 1 + max(np.flatnonzero(variances > chance + _FAINT), default=0)
     lively = len(noisy) if len(noisy) <= 4 else lively
+    pilot = np.empty_like(noisy)
+    for plane, result in zip(noisy[:lively, np.newaxis], pilot[:lively], strict=True):
+        prior = FourierPrior(plane, None, np.eye(1), 0.0)
+        result[...] = prior(plane.reshape(1, -1), 1.0 if passes else 1.3, 0)[0].reshape(shape)
     for plane, result in zip(noisy[lively:], pilot[lively:], strict=True):
         result[...] = plane.mean()
     for turn, plan in enumerate(PASSES[:passes]):

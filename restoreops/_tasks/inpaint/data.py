@@ -1,6 +1,7 @@
 """What `inpaint` is asked, and its data in the units of a problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +20,7 @@ from ..images import Image
 from ..run import Units
 from .window import Window
 
-_FAR = (
-    1e5  # The largest scaled value, beside which single precision still shows those of order one.
-)
+_FAR = 1e5  # The largest scaled value beside which single precision shows those of order one.
 
 
 @dataclass(frozen=True)
@@ -135,6 +134,21 @@ class Data:
         """For an objective that scales with the image."""
         image = self.request.image
         return Units(lambda x: self.write(image.values.copy(), x), self.factor, offset)
+
+
+def in_enough_precision(
+    read: Callable[[DTypeLike], Data], state: Callable[[Data], Composite], tol: float
+) -> tuple[Data, Composite]:
+    """The data and their problem in single precision, which is twice as fast, or else in double.
+
+    Single precision serves unless the detail is faint for the tolerance.
+    """
+    for dtype in (np.float32, np.float64):
+        data = read(dtype)
+        problem = state(data)
+        if problem.resolved(tol):
+            break
+    return data, problem
 
 
 def _known_range(values: Array, free: Array) -> tuple[Array, Array]:

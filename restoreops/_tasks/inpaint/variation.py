@@ -1,5 +1,7 @@
 """Inpainting by least total variation."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._arrays import planes
@@ -12,7 +14,7 @@ from ..._engine.terms import Box
 from ..._typing import Array
 from ..images import Image
 from ..run import Run
-from .data import Data, Request
+from .data import Data, Request, in_enough_precision
 
 _DEFAULTS = Limits(tol=1e-3, max_num_iter=10_000)
 _COARSE = Limits(tol=3e-3, max_num_iter=200)  # A coarse level only has to give a start.
@@ -22,12 +24,8 @@ _REACH = 0.3  # The height of a typical edge, over the standard deviation of the
 def inpaint(run: Run, request: Request) -> None:
     """Overwrite the image's values with the result."""
     image, limits, window = request.image, run.limits(*_DEFAULTS), request.window(None)
-    # Single precision is twice as fast, and serves unless the detail is faint for the tolerance.
-    for dtype in (np.float32, np.float64):
-        data = Data(request, window, dtype, held=(True, True))
-        problem = _problem(run, data, limits)
-        if problem.resolved(limits.tol):
-            break
+    read = partial(Data, request, window, held=(True, True))
+    data, problem = in_enough_precision(read, partial(_problem, run, limits), limits.tol)
     offset = 0.0
     if request.exact and run.watched:  # The objective is the whole image's, not the window's.
         problem.simple.prox(problem.start, 1.0)
@@ -38,7 +36,7 @@ def inpaint(run: Run, request: Request) -> None:
     data.write(image.values, solution)
 
 
-def _problem(run: Run, data: Data, limits: Limits) -> Composite:
+def _problem(run: Run, limits: Limits, data: Data) -> Composite:
     variation = TotalVariation(Gradient(data.window.lattice))
     if data.request.noiselets:
         return data.within_noise(variation, Box(data.lower, data.upper), None, _REACH)

@@ -1,5 +1,7 @@
 """Inpainting by the least l1 norm in a shift-invariant wavelet frame."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._engine import wavelets
@@ -9,7 +11,7 @@ from ..._engine.solvers import Limits
 from ..._engine.terms import Box, MixedNorm
 from ..._engine.vectors import norm
 from ..run import Run
-from .data import Data, Request
+from .data import Data, Request, in_enough_precision
 
 _DEFAULTS = Limits(tol=1e-3, max_num_iter=10_000)
 _REACH = 0.05  # The size of a typical detail, over the standard deviation of the image.
@@ -18,11 +20,7 @@ _REACH = 0.05  # The size of a typical detail, over the standard deviation of th
 def inpaint(run: Run, request: Request) -> None:
     """Overwrite the image's values with the result."""
     limits, window = run.limits(*_DEFAULTS), request.window(wavelets.support())
-    for dtype in (np.float32, np.float64):
-        data = Data(request, window, dtype)
-        problem = _problem(data)
-        if problem.resolved(limits.tol):
-            break
+    data, problem = in_enough_precision(partial(Data, request, window), _problem, limits.tol)
     data.write(request.image.values, run.solve(problem, limits, data.units()))
 
 
