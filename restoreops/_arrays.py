@@ -37,6 +37,12 @@ def finite_array(value: ArrayLike, name: str) -> Array:
     return array
 
 
+def with_nan(value: ArrayLike) -> Array:
+    """A copy in double precision, with NaN for the masked entries of a masked array."""
+    with np.errstate(all="ignore"):  # Anything may lie under the mask.
+        return np.asarray(np.ma.filled(np.ma.asarray(value).astype(np.float64), np.nan))
+
+
 def float_type(dtype: np.dtype) -> np.dtype:
     """The type of a result: float32 for float16 and float32, and otherwise float64."""
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)

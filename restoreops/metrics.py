@@ -1,6 +1,7 @@
-"""Measures of how close a picture is to a reference."""
+"""Measures of how close a picture or a spectrum is to a reference."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,13 @@ from ._arrays import (
     full_scale,
     near_unit_range,
     planes,
+    real_array,
     white_beside,
+    with_nan,
 )
 from ._typing import Array
 
-__all__ = ["ciede2000", "psnr"]
+__all__ = ["ciede2000", "psnr", "spectral_angle"]
 
 _PIXELS = 1 << 16  # Colour differences need dozens of temporaries, so they are taken in blocks.
 
@@ -138,3 +141,45 @@ def ciede2000(reference: ArrayLike, image: ArrayLike, *, channel_axis: int | Non
         for start in range(0, len(pixels[0]), _PIXELS)
     )
     return float(total / len(pixels[0]))
+
+
+def spectral_angle(a: ArrayLike, b: ArrayLike) -> Any:
+    """The angle between spectra, in radians, which does not depend on their brightness.
+
+    Parameters
+    ----------
+    a, b : array_like, shape (..., bands)
+        The other axes broadcast against each other. A band that is NaN or masked in either
+        spectrum is left out.
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to pi, and NaN where a spectrum is zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from restoreops import metrics
+    >>> np.degrees(metrics.spectral_angle([[1, 0], [3, 3]], [1, 1])).round(3)
+    array([45.,  0.])
+    """
+    first, second = real_array(a, "a"), real_array(b, "b")
+    if first.shape[-1] != second.shape[-1]:
+        raise ValueError(
+            f"a has {first.shape[-1]} bands on its last axis, but b has {second.shape[-1]}."
+        )
+    pair = [with_nan(side) for side in (a, b)]
+    try:
+        missing = np.isnan(pair[0]) | np.isnan(pair[1])
+    except ValueError:
+        raise ValueError(
+            f"a has shape {first.shape} and b {second.shape}, which do not broadcast. To compare "
+            "all with all, pass a[:, None]."
+        ) from None
+    with np.errstate(invalid="ignore"):
+        pair = [np.where(missing, 0.0, side) if missing.any() else side for side in pair]
+        pair = [side / np.abs(side).max(axis=-1, keepdims=True) for side in pair]
+        u, v = (side / np.linalg.norm(side, axis=-1, keepdims=True) for side in pair)
+    # Unlike the arc cosine, this keeps its precision at small angles.
+    return 2 * np.arctan2(np.linalg.norm(u - v, axis=-1), np.linalg.norm(u + v, axis=-1))

@@ -2,5 +2,17 @@
 
 from ._damage import blocks, damage, random_loss, scratches, text
 from ._photographs import PHOTOGRAPHS, photograph
+from ._spectra import pulse_signal, spectral_library, spectral_scene
 
-__all__ = ["PHOTOGRAPHS", "blocks", "damage", "photograph", "random_loss", "scratches", "text"]
+__all__ = [
+    "PHOTOGRAPHS",
+    "blocks",
+    "damage",
+    "photograph",
+    "pulse_signal",
+    "random_loss",
+    "scratches",
+    "spectral_library",
+    "spectral_scene",
+    "text",
+]

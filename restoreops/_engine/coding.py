@@ -1,99 +1,137 @@
 """Coding many signals, one to a row, in one dictionary."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
-from .._kernels import gmsa, greedy, products, threads
+from .._kernels import active_set, gmsa, greedy, threads
 from .._typing import Array
 from .composite import Composed, Composite
+from .dictionary import Dictionary
 from .operators import Matrix
 from .penalties import LargestMisfit, Penalty
 from .problem import Measure
+from .reducible import Batch
 from .terms import Smooth, Term
+from .vectors import dot
 
 _WORK = 1 << 16  # The entries of the codes that a thread takes at a time.
+_ROWS = 1024  # The most rows, for Newton steps.
+_FEW, _INCOHERENT, _CROWDED = 16, 0.8, 0.85  # A number of atoms, their novelty, and a share.
+_NONE = np.empty(0)
 
 
-class Dictionary:
-    """Atoms, one to a row, at unit length, and a penalty on the codes that makes up for that."""
+class GappyError(Smooth):
+    """1/2 ||x atoms - signals||^2, over the entries that are `known`, or over all."""
 
-    def __init__(
-        self,
-        atoms: Array,
-        power: float,
-        weight: float,
-        bounds: tuple[float, float] = (-math.inf, math.inf),
-    ) -> None:
-        peaks = np.abs(atoms).max(axis=1)
-        lengths = peaks * np.linalg.norm(atoms / np.where(peaks, peaks, 1)[:, None], axis=1)
-        self.lengths = np.where(lengths, lengths, 1)
-        """A code for the given atoms is one for these, divided by this."""
-        self.atoms = np.ascontiguousarray(atoms / self.lengths[:, None])
-        self.columns = np.ascontiguousarray(-self.atoms.T)
-        lower, upper = (end * self.lengths for end in bounds)
-        self.penalty = Penalty(power, weight / self.lengths**power, lower, upper)
+    def __init__(self, dictionary: Dictionary, signals: Array, known: Array | None = None) -> None:
+        self._dictionary, self._signals, self._known = dictionary, signals, known
 
-    @cached_property
-    def gram(self) -> Array:
-        """The inner products of the atoms."""
-        return self.linear(-self.atoms)
-
-    def linear(self, signals: Array) -> Array:
-        """The gradient b of each signal's squared error, at the zero code."""
-        out = np.zeros((len(signals), len(self.atoms)), signals.dtype)
-        products.add_dense(signals, self.columns, out)
-        return out
-
-    def decode(self, codes: Array) -> Array:
-        """The signals that the codes stand for."""
-        out = np.zeros((len(codes), self.atoms.shape[1]), codes.dtype)
-        products.add_sparse(codes, self.atoms, out)
-        return out
-
-
-class SquaredError(Smooth, Term):
-    """1/2 ||x atoms - signals||^2."""
-
-    def __init__(self, dictionary: Dictionary, signals: Array) -> None:
-        self._dictionary, self._signals = dictionary, signals
-
-    @cached_property
-    def _decoder(self) -> Matrix:
-        return Matrix(self._dictionary.atoms.T)
-
-    @cached_property
-    def _pull(self) -> Array:
-        return self._decoder.adjoint(self._signals)
+    def _errors(self, x: Array) -> Array:
+        errors = x @ self._dictionary.atoms - self._signals
+        return np.asarray(errors if self._known is None else errors * self._known)
 
     @property
     def lipschitz(self) -> float:
-        return self._decoder.norm**2
+        return self._dictionary.decoder.norm**2 or 1.0
 
     def value(self, x: Array) -> float:
-        return float(np.sum((self._decoder.apply(x) - self._signals) ** 2) / 2)
+        return float(np.sum(self._errors(x) ** 2) / 2)
 
     def gradient(self, x: Array) -> Array:
-        return self._decoder.adjoint(self._decoder.apply(x) - self._signals)
+        return np.asarray(self._errors(x) @ self._dictionary.atoms.T)
+
+
+class SquaredError(GappyError, Term):
+    """The same with all entries known, so that the rows share their Hessian."""
+
+    @cached_property
+    def _pull(self) -> Array:
+        return -self._dictionary.linear(self._signals)
+
+    @cached_property
+    def _energy(self) -> float:
+        return dot(self._signals, self._signals)
+
+    def value(self, x: Array) -> float:
+        return max(self._energy + dot(x, self.gradient(x) - self._pull), 0.0) / 2
+
+    def gradient(self, x: Array) -> Array:
+        if x.shape[1] > 2 * self._signals.shape[1]:
+            return super().gradient(x)
+        return np.asarray(x @ self._dictionary.gram - self._pull)
 
     def prox(self, x: Array, step: float) -> None:
-        x[...] = self._decoder.normal_solver(1 / step)(x / step + self._pull)
+        x[...] = self._dictionary.decoder.normal_solver(1 / step)(x / step + self._pull)
 
 
-class LeastSquares(Composite):
+class Coding(Batch):
+    """For each row, minimise a smooth function of x atoms, plus the dictionary's penalty."""
+
+    simple: Penalty
+
+    def __init__(self, dictionary: Dictionary, start: Array, smooth: Smooth, ease: float) -> None:
+        """`ease` is the reciprocal of the typical curvature along an atom."""
+        scale = 3 * ease / max(dictionary.novelty, 0.01)
+        super().__init__(start, smooth, dictionary.penalty, scale=scale)
+        self.ease = ease
+        self.dictionary, self.figures = dictionary, np.full((len(start), 4), np.inf)
+
+    def split(self) -> tuple[Term, Term]:
+        return self.simple.split()
+
+    def lacks_sweeps(self) -> str | None:
+        """What keeps GMSA from taking one coordinate at a time."""
+        return "a separable penalty, which the simplex is not" if len(self.simple.normal) else None
+
+    def minimise(
+        self,
+        x: Array,
+        rows: Array,
+        linear: Callable[[Array], Array],
+        weights: Array | None,
+        term: Penalty,
+        budget: int,
+        shift: float = 0.0,
+        energies: Array = _NONE,
+    ) -> None:
+        """Take active-set steps on 1/2 x'(atoms diag(weights) atoms' + shift) x + b'x + term.
+
+        `linear` gives b for some of the rows. With `energies`, the rows are judged.
+        """
+        book, gram = self.dictionary, self.dictionary.gram
+
+        def part(span: tuple[int, int]) -> None:
+            some = rows[slice(*span)]
+            own = np.empty((len(some), 0)) if weights is None else _take(weights, some) * 1.0
+            given = gram, book.atoms, own, shift, linear(some), term.unit_table, term.normal
+            with book.spares.borrow() as work:
+                active_set.descend(*given, budget, x, some, energies, self.figures, work)
+
+        threads.spread(part, threads.spans(len(rows), min(_WORK // len(gram) + 1, _ROWS)))
+
+    def resolve_model(
+        self, x: Array, linear: Array, weights: Array | None, shift: float, term: Penalty
+    ) -> None:
+        """`minimise` all the rows, to the end."""
+        budget = 20 * x.shape[1]  # Only rounding errors could use these up.
+        self.minimise(x, np.arange(len(x)), partial(_take, linear), weights, term, budget, shift)
+
+
+class LeastSquares(Coding):
     """For each signal, minimise 1/2 ||x atoms - signal||^2 + penalty(x)."""
 
-    description = "squared errors in a dictionary, with a separable penalty"
+    description = "squared errors in a dictionary"
 
-    def __init__(self, dictionary: Dictionary, signals: Array) -> None:
+    def __init__(self, dictionary: Dictionary, signals: Array, known: Array | None = None) -> None:
+        """Where `known` is false, the signals must be zero."""
         start = np.zeros((len(signals), len(dictionary.atoms)), signals.dtype)
-        super().__init__(start, SquaredError(dictionary, signals), dictionary.penalty, scale=3.0)
-        self.dictionary, self.signals = dictionary, signals
+        error = SquaredError if known is None else GappyError
+        super().__init__(dictionary, start, error(dictionary, signals, known), ease=1.0)
+        self.signals, self.known = signals, known
         self.energies = np.einsum("ij,ij->i", signals, signals, dtype=np.float64)
-        self.figures = np.full((len(signals), 4), np.inf)
-        """For each row, what the GMSA kernel last found."""
 
     def descend(
         self,
@@ -105,14 +143,14 @@ class LeastSquares(Composite):
         budget: int,
         *,
         greedily: bool = False,
-    ) -> Measure:
-        """Sweep some rows of `codes`, or all after a `greedily` made start, and judge all."""
+    ) -> None:
+        """Take GMSA's sweeps on some rows of `codes`, or on all after a `greedily` made start."""
         gram, power = self.dictionary.gram, self.dictionary.penalty.power
         most = min(self.dictionary.atoms.shape) if greedily else 1
 
         def part(span: tuple[int, int]) -> None:
             some = rows[slice(*span)]
-            linear = self.dictionary.linear(self.signals[some])
+            linear = self.dictionary.linear(_take(self.signals, some))
             scratch = np.zeros((most + 5, len(gram)), gram.dtype)
             if greedily:
                 chosen = np.zeros(most, np.int64)
@@ -123,14 +161,48 @@ class LeastSquares(Composite):
         # Long bursts come in small pieces, so that Ctrl-C is not kept waiting.
         length = max(_WORK // len(gram) // max(budget // 32, 1), 1)
         threads.spread(part, threads.spans(len(rows), length))
-        objectives, residuals, gaps, _ = self.figures.T
-        gap = float(gaps.sum()) if power == 1 else None
-        return Measure(float(objectives.sum()), float(residuals.max()), gap)
 
-    def measure(self, x: Array, duals: Sequence[Array], imbalance: float | None = None) -> Measure:
-        """The residual is that of the worst signal."""
-        table = self.dictionary.penalty.table(np.ones(x.shape[1], x.dtype))
-        return self.descend(x, np.arange(len(x)), table, gmsa.PLAIN, 0.0, 0)
+    def newton(self, x: Array, rows: Array, tol: float, burst: int, budget: int) -> Array:
+        def linear(some: Array) -> Array:
+            return self.dictionary.linear(_take(self.signals, some))
+
+        self.minimise(x, rows, linear, self.known, self.simple, burst, energies=self.energies)
+        return self.unfinished(rows, tol, burst)
+
+    def resolve(self, x: Array, centre: Array, shift: float, term: Term) -> None:
+        assert isinstance(term, Penalty)
+        self.resolve_model(x, self._linear - shift * centre, self.known, shift, term)
+
+    @cached_property
+    def _linear(self) -> Array:
+        return self.dictionary.linear(self.signals)
+
+    def lacks_sweeps(self) -> str | None:
+        shared = None if self.known is None else "the same bands to be known in every pixel"
+        return super().lacks_sweeps() or shared
+
+    def reason_for_newton(self) -> str | None:
+        """The thresholds are where the two methods were measured to take equally long."""
+        count, length = self.dictionary.atoms.shape
+        if self.lacks_sweeps():
+            return "an active set is exact, and handles the simplex and missing bands"
+        if count < _FEW:
+            return f"with only {count} atoms, an active set is exact in a few steps"
+        if self.dictionary.novelty < _INCOHERENT:
+            likeness = math.sqrt(max(1 - self.dictionary.novelty, 0.0))
+            return (
+                f"the atoms are coherent (a typical one has a cosine of {likeness:.3f} with its "
+                "nearest), so sweeps would crawl, and an active set does not"
+            )
+        pull = self.dictionary.linear(self.signals[:: len(self.signals) // 16 + 1].copy())
+        if 2 * count > length and np.mean(np.abs(pull) > self.simple.weight) > _CROWDED:
+            return "the weight is so small that codes use nearly as many atoms as they can"
+        return None
+
+
+def _take(array: Array, rows: Array) -> Array:
+    """Some rows, given in rising order, without a copy if they are adjacent."""
+    return array[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] < len(rows) else array[rows]
 
 
 class Dantzig(Composite):

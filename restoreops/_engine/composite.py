@@ -90,6 +90,12 @@ class Composite(Problem):
         """What a solver for convex problems has to say of this one."""
         return None if self.simple.convex else "a convex penalty"
 
+    def lacks_fixed_step(self) -> str | None:
+        """What a solver with gradient steps of one length has to say of this problem."""
+        if self.smooth is not None and not self.smooth.bounded:
+            return "a data term of bounded curvature"
+        return self.lacks_convexity()
+
     def initial_duals(self) -> list[Array]:
         """The given dual points, or zeros."""
         if self.duals is not None:

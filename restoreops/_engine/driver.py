@@ -86,7 +86,8 @@ def solve(
             problem.make_feasible(x, _ROUNDS)
             measure = problem.measure(x, duals)
         history.append(Record(num_iter, time.perf_counter(), measure))
-        converged = measure.residual <= limits.tol
+        converged = measure.residual <= limits.tol and not state.partial
+        capped = num_iter >= limits.max_num_iter and not state.partial
         if converged or state.supersedes:
             best = x, measure
         elif best is None or measure.objective + measure.unmet <= best[1].objective + best[1].unmet:
@@ -94,7 +95,7 @@ def solve(
             best = x.copy() if x is state.x else x, measure
         stopped = observer is not None and observer(x, history[-1])
         del x, state
-        if converged or stopped or num_iter >= limits.max_num_iter:
+        if converged or stopped or capped:
             break
     assert best is not None
     x, measure = best

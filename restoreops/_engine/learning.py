@@ -7,7 +7,8 @@ import numpy as np
 
 from .._kernels import atoms as kernels
 from .._typing import Array
-from .coding import Dictionary, LeastSquares
+from .coding import LeastSquares
+from .dictionary import Dictionary
 from .driver import Solution
 from .problem import Measure, Problem
 from .solvers import Limits, State

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import gmsa
+from .._kernels import penalties as kernels
 from .._typing import Array
 from .terms import Term
 
@@ -13,10 +13,13 @@ class Penalty(Term):
     Each coordinate has its own weight and bounds.
     """
 
+    normal = np.empty(0)
+    """Empty, unless the term is a `Simplex`."""
+
     def __init__(self, power: float, weight: Array, lower: Array, upper: Array) -> None:
         self.power, self.convex = float(power), power == 1
         self.weight, self.lower, self.upper = weight, lower, upper
-        self._table = self.table(np.ones_like(weight))
+        self.unit_table = self.table(np.ones_like(weight))
 
     def table(self, pivots: Array) -> Array:
         """The term as GMSA's kernels take it, for a splitting with this diagonal."""
@@ -38,13 +41,43 @@ class Penalty(Term):
         return float(self.values(x).sum())
 
     def prox(self, x: Array, step: float) -> None:
-        gmsa.prox(x, self._table, step, self.power)
+        kernels.prox(x, self.unit_table, step, self.power)
+
+    def metric_prox(self, x: Array, steps: float | Array) -> None:
+        table = self.unit_table.copy()
+        table[kernels.WEIGHT] *= steps
+        kernels.prox(x, table, 1.0, self.power)
+
+    def split(self) -> tuple["Penalty", "Penalty"]:
+        """The term as an l1 norm plus a constraint. With no weight, the bounds serve as both."""
+        nothing, far = np.zeros_like(self.weight), np.full_like(self.weight, np.inf)
+        box = Penalty(1, nothing, self.lower, self.upper)
+        return Penalty(1, self.weight, -far, far) if self.weight.any() else box, box
 
     def conjugates(self, p: Array) -> tuple[Array, Array]:
         """For each row, the largest share s <= 1 at which g*(s p) is finite, and that value."""
         out = np.empty((len(p), 2))
-        gmsa.conjugates(self._table, -p, out)
+        kernels.conjugates(self.unit_table, -p, out)
         return out[:, 0], out[:, 1]
+
+
+class Simplex(Penalty):
+    """Each row is non-negative, and has an inner product of one with a positive `normal`."""
+
+    constraint = True
+
+    def __init__(self, normal: Array) -> None:
+        super().__init__(1, np.zeros_like(normal), np.zeros_like(normal), normal * np.inf)
+        self.normal = normal
+
+    def prox(self, x: Array, step: float) -> None:
+        kernels.project(x, self.normal)
+
+    def metric_prox(self, x: Array, steps: float | Array) -> None:
+        self.prox(x, float(steps))
+
+    def split(self) -> tuple[Penalty, Penalty]:
+        return super().split()[0], self
 
 
 class LargestMisfit(Term):

@@ -13,6 +13,9 @@ from .vectors import add, dot, norm
 class Smooth(ABC):
     """A convex function with a gradient."""
 
+    bounded = True
+    """Whether `lipschitz` is finite. Finding its value may take time."""
+
     @property
     @abstractmethod
     def lipschitz(self) -> float:
@@ -42,6 +45,10 @@ class Term(ABC):
     @abstractmethod
     def prox(self, x: Array, step: float) -> None:
         """Overwrite `x` with argmin step * g(u) + 1/2 ||u - x||^2."""
+
+    def metric_prox(self, x: Array, steps: float | Array) -> None:
+        """`prox`, with a step for each coordinate if the term is separable and takes them."""
+        self.prox(x, float(steps))
 
     def slack(self, x: Array, p: Array) -> float:
         """g(x) + g*(p) - <p, x>, which is zero where `p` is a subgradient, or a bound on it."""

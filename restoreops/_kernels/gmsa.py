@@ -2,73 +2,39 @@
 
 Equation and algorithm numbers are those of Yuan, Zheng, Shen and Ghanem, "A generalized matrix
 splitting algorithm". The gradient g = A x + b is kept beside x, so a coordinate that does not move
-costs no row of A. A `table` has a column for each coordinate and the rows named below.
+costs no row of A. `penalties` says what a `table` is.
 """
 
 import math
 
-import numpy as np
-
 from .._typing import Array
 from .jit import kernel, subroutine
+from .penalties import (
+    EXACT,
+    FALL,
+    LOWER,
+    OBJECTIVE,
+    PIVOT,
+    RESIDUAL,
+    RISE,
+    STEPS,
+    UPPER,
+    WEIGHT,
+    judge,
+    nearest,
+    objective,
+)
 from .products import add_combination
-from .vectors import dot
+from .vectors import add_to, copy, dot
 
-PIVOT, WEIGHT, LOWER, UPPER, RISE, FALL = range(6)
-"""The diagonal of B; h's weight and bounds; how far -g and g may go before a zero moves."""
 PLAIN, CORRECTED, ACCELERATED = range(3)
-OBJECTIVE, RESIDUAL, GAP, SWEEPS = range(4)
 
 _CHUNK = 32  # The coordinates that are tested at once for having nothing to do.
 _MOST_THETA = 10.0
-_EXACT = 1e-6  # A fit this close, relative to that of zero, counts as exact.
 
 
 @subroutine
-def _penalty(t: float, power: float) -> float:
-    return abs(t) if power == 1 else math.sqrt(abs(t)) if power else np.float64(t != 0)
-
-
-@subroutine
-def _nearest(v: float, weight: float, lower: float, upper: float, power: float) -> float:
-    """The global solution of (7): argmin (t - v)^2 / 2 + weight |t|^power, within the bounds."""
-    if power == 1:
-        return min(max(math.copysign(max(abs(v) - weight, 0.0), v), lower), upper)
-    inner = v
-    if power and weight:  # The larger root of a cubic in sqrt|t|, if there is one.
-        cosine = weight / 4 * (abs(v) / 3) ** -1.5
-        inner = (
-            2 * v / 3 * (1 + math.cos(2 / 3 * (math.pi - math.acos(cosine)))) if cosine < 1 else 0
-        )
-    inner, least = min(max(inner, lower), upper), min(max(0.0, lower), upper)
-    saving = (inner - least) * (v - (inner + least) / 2)
-    return inner if saving > weight * (_penalty(inner, power) - _penalty(least, power)) else least
-
-
-@kernel
-def prox(x: Array, table: Array, step: float, power: float) -> None:
-    """Overwrite each row with the proximal map of step * h."""
-    for row in x:
-        for j in range(len(row)):
-            row[j] = _nearest(
-                row[j], step * table[WEIGHT, j], table[LOWER, j], table[UPPER, j], power
-            )
-
-
-@subroutine
-def _add(out: Array, gain: float, other: Array) -> None:
-    for i in range(len(out)):
-        out[i] += gain * other[i]
-
-
-@subroutine
-def _copy(out: Array, other: Array) -> None:
-    for i in range(len(out)):
-        out[i] = other[i]
-
-
-@subroutine
-def _triangle(gram: Array, table: Array, power: float, x: Array, g: Array, change: Array) -> float:
+def sweep(gram: Array, table: Array, power: float, x: Array, g: Array, change: Array) -> float:
     """Algorithm 2: overwrite x with T(x). Returns the squared length of the step."""
     moved = 0.0
     for start in range(0, len(x), _CHUNK):
@@ -80,10 +46,10 @@ def _triangle(gram: Array, table: Array, power: float, x: Array, g: Array, chang
             if (values[i] != 0) | (-slopes[i] > rise[i]) | (slopes[i] > fall[i]):
                 j, old = start + i, values[i]
                 goal, weight = old - slopes[i] / table[PIVOT, j], table[WEIGHT, j] / table[PIVOT, j]
-                values[i] = _nearest(goal, weight, table[LOWER, j], table[UPPER, j], power)
+                values[i] = nearest(goal, weight, table[LOWER, j], table[UPPER, j], power)
                 change[0] = values[i] - old  # Through the array, to have its precision.
                 if change[0] != 0:
-                    _add(g, change[0], gram[j])
+                    add_to(g, change[0], gram[j])
                     moved += change[0] * change[0]
     return moved
 
@@ -92,65 +58,7 @@ def _triangle(gram: Array, table: Array, power: float, x: Array, g: Array, chang
 def triangle(gram: Array, table: Array, power: float, x: Array, g: Array, spare: Array) -> None:
     """Apply the triangle proximal operator to each row of `x`, and keep `g` its gradient."""
     for row in range(len(x)):
-        _triangle(gram, table, power, x[row], g[row], spare)
-
-
-@subroutine
-def _conjugate(table: Array, g: Array) -> tuple[float, float]:
-    """For an l1 term in a box: the largest s <= 1 at which h*(-s g) is finite, and that value."""
-    share, value = 1.0, 0.0
-    for j in range(len(g)):
-        unbounded = math.isinf(table[LOWER if g[j] > 0 else UPPER, j])
-        if unbounded and share * abs(g[j]) > table[WEIGHT, j]:
-            share = table[WEIGHT, j] / abs(g[j])
-    for j in range(len(g)):
-        lower, upper, weight = table[LOWER, j], table[UPPER, j], table[WEIGHT, j]
-        t, end = min(max(0.0, lower), upper), lower if g[j] > 0 else upper
-        if share * abs(g[j]) > weight and not math.isinf(end):
-            t = end
-        value -= share * g[j] * t + weight * abs(t)
-    return share, value
-
-
-@kernel
-def conjugates(table: Array, g: Array, out: Array) -> None:
-    """For each row of `g`, the largest s <= 1 at which h*(-s g) is finite, and that value."""
-    for row in range(len(g)):
-        out[row, 0], out[row, 1] = _conjugate(table, g[row])
-
-
-@subroutine
-def _objective(table: Array, power: float, x: Array, g: Array, b: Array, energy: float) -> float:
-    fit, cost, weights = 0.0, 0.0, table[WEIGHT]
-    for j in range(len(x)):
-        size = np.float64(abs(x[j]))
-        fit += np.float64(x[j]) * (g[j] + b[j])
-        cost += weights[j] * (size if power == 1 else np.float64(size != 0))
-    if power == 0.5:
-        cost = 0.0
-        for j in range(len(x)):
-            cost += weights[j] * math.sqrt(abs(x[j]))
-    return max(energy + fit, 0.0) / 2 + cost
-
-
-@subroutine
-def _judge(table: Array, x: Array, g: Array, b: Array, energy: float, figures: Array) -> None:
-    """For an l1 term: the objective, the duality gap and the residual.
-
-    Without a weight the gap is no guide, so the error is also estimated as the length of the least
-    subgradient times the size of x.
-    """
-    figures[OBJECTIVE], pull = _objective(table, 1.0, x, g, b, energy), dot(x, b)
-    misfit, (share, conjugate) = max(energy + pull + dot(x, g), 0.0), _conjugate(table, g)
-    dual = share * (energy + pull) - share * share * misfit / 2 - conjugate
-    figures[GAP], unbalanced = max(figures[OBJECTIVE] - dual, 0.0), 0.0
-    for j in range(len(x)):
-        up = g[j] + (table[WEIGHT, j] if x[j] >= 0 else -table[WEIGHT, j])
-        down = g[j] + (table[WEIGHT, j] if x[j] > 0 else -table[WEIGHT, j])
-        force = max(-up * (x[j] < table[UPPER, j]), down * (x[j] > table[LOWER, j]), 0.0)
-        unbalanced += force * force
-    error = min(figures[GAP], math.sqrt(unbalanced * max(dot(x, x), energy)))
-    figures[RESIDUAL] = error / max(figures[OBJECTIVE], _EXACT * energy, 1e-300)
+        sweep(gram, table, power, x[row], g[row], spare)
 
 
 @subroutine
@@ -164,12 +72,12 @@ def _correct(gram: Array, table: Array, y: Array, g: Array, scratch: Array) -> N
         step = y[j] - x[j]
         if step != 0:
             gain += step * (direction[j] - (g[j] - slope[j]) / 4)
-            _add(direction[j + 1 :], step, gram[j, j + 1 :])
+            add_to(direction[j + 1 :], step, gram[j, j + 1 :])
     alpha = gain / max(dot(direction, direction), 1e-300)
     for j in range(len(y)):
         direction[j] *= alpha
         x[j] += direction[j]
-        _add(slope, direction[j], gram[j])
+        add_to(slope, direction[j], gram[j])
 
 
 @subroutine
@@ -209,32 +117,62 @@ def descend(
     x, slope, g = scratch[0], scratch[1], scratch[4]
     for k in range(len(rows)):
         y, b, energy, own = codes[rows[k]], linear[k], energies[rows[k]], figures[rows[k]]
-        _copy(g, b)
+        copy(g, b)
         add_combination(y, gram, g)
         if variant != PLAIN:
-            _copy(x, y)
-            _copy(slope, g)
-        own[OBJECTIVE], own[RESIDUAL], own[SWEEPS] = math.inf, math.inf, 0
-        for sweep in range(budget):
+            copy(x, y)
+            copy(slope, g)
+        own[OBJECTIVE], own[RESIDUAL], own[STEPS] = math.inf, math.inf, 0
+        for done in range(budget):
             if variant != PLAIN:
-                _copy(y, x)
-                _copy(g, slope)
-            moved, before = _triangle(gram, table, power, y, g, scratch[5]), own[OBJECTIVE]
-            own[SWEEPS] = sweep + 1
-            if (
-                variant == ACCELERATED or sweep % 8 == 0
-            ):  # Otherwise an older one serves as a scale.
-                own[OBJECTIVE] = _objective(table, power, y, g, b, energy)
+                copy(y, x)
+                copy(g, slope)
+            moved, before = sweep(gram, table, power, y, g, scratch[5]), own[OBJECTIVE]
+            own[STEPS] = done + 1
+            if variant == ACCELERATED or done % 8 == 0:  # Otherwise an older one serves as a scale.
+                own[OBJECTIVE] = objective(table, power, y, g, b, energy)
             if variant == CORRECTED:
                 _correct(gram, table, y, g, scratch)
             elif variant == ACCELERATED:  # The paper has no safeguard, and can diverge without.
-                _extrapolate(y, g, scratch, sweep == 0 or own[OBJECTIVE] > before)
-            own[RESIDUAL] = moved / max(own[OBJECTIVE], _EXACT * energy, 1e-300)
+                _extrapolate(y, g, scratch, done == 0 or own[OBJECTIVE] > before)
+            own[RESIDUAL] = moved / max(own[OBJECTIVE], EXACT * energy, 1e-300)
             if own[RESIDUAL] <= tol and power == 1:
-                _judge(table, y, g, b, energy, own)
+                judge(table, y, g, b, energy, own)
             if own[RESIDUAL] <= tol:
                 break
         if power == 1:
-            _judge(table, y, g, b, energy, own)
-        elif own[SWEEPS] % 8 != 1:
-            own[OBJECTIVE] = _objective(table, power, y, g, b, energy)
+            judge(table, y, g, b, energy, own)
+        elif own[STEPS] % 8 != 1:
+            own[OBJECTIVE] = objective(table, power, y, g, b, energy)
+
+
+@kernel
+def sweep_columns(
+    gram: Array,
+    pivots: Array,
+    pull: Array,
+    sweeps: int,
+    start: int,
+    stop: int,
+    x: Array,
+    slope: Array,
+) -> None:
+    """Algorithm 1 for x >= 0 and b = -pull, with a problem in each of the columns `start:stop`.
+
+    The problems advance side by side, which suits many small ones with dense solutions.
+    """
+    count, slope = len(gram), slope[: stop - start]
+    for _ in range(sweeps):
+        for j in range(count):
+            row, whole = gram[j], count // 4 * 4
+            copy(slope, pull[j, start:])
+            for k in range(0, whole, 4):
+                a, b, c, d = x[k, start:], x[k + 1, start:], x[k + 2, start:], x[k + 3, start:]
+                p, q, r, s = row[k], row[k + 1], row[k + 2], row[k + 3]
+                for i in range(len(slope)):
+                    slope[i] -= p * a[i] + q * b[i] + r * c[i] + s * d[i]
+            for k in range(whole, count):
+                add_to(slope, -row[k], x[k, start:])
+            own, inverse = x[j, start:], 1 / pivots[j]
+            for i in range(len(slope)):
+                own[i] = max(own[i] + inverse * slope[i], 0.0)

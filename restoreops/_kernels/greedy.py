@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .gmsa import LOWER, UPPER, WEIGHT
 from .jit import kernel
+from .penalties import LOWER, UPPER, WEIGHT
 
 _NUMBER = (1 << 20) - 1
 

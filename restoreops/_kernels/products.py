@@ -3,6 +3,7 @@
 from .._typing import Array
 from .jit import kernel, subroutine
 from .lanes import WIDTH, entry, load, store
+from .vectors import dot
 
 _COLUMNS = 256
 _RUN = 32
@@ -85,3 +86,11 @@ def add_dense(a: Array, b: Array, out: Array) -> None:
     for row in range(len(a)):
         if row >= rows or columns < b.shape[1]:
             _add_plainly(a, b, row, columns if row < rows else 0, b.shape[1], out)
+
+
+@kernel
+def subtract_inner(a: Array, b: Array, out: Array) -> None:
+    """out -= a @ b', for a `b` with few rows."""
+    for row in range(len(a)):
+        for column in range(len(b)):
+            out[row, column] -= dot(a[row], b[column])

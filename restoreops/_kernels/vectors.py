@@ -3,7 +3,21 @@
 import numpy as np
 
 from .._typing import Array
-from .jit import kernel
+from .jit import kernel, subroutine
+
+
+@subroutine
+def add_to(out: Array, gain: float, other: Array) -> None:
+    """out += gain * other."""
+    for i in range(len(out)):
+        out[i] += gain * other[i]
+
+
+@subroutine
+def copy(out: Array, other: Array) -> None:
+    """out = other, which numba's own slice assignment could only do by allocating."""
+    for i in range(len(out)):
+        out[i] = other[i]
 
 
 @kernel

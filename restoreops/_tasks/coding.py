@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import finite_array, float_type
-from .._engine.coding import Dantzig, Dictionary, LeastSquares
+from .._engine.coding import Dantzig, LeastSquares
+from .._engine.dictionary import Dictionary
 from .._engine.learning import Learning, alternate
 from .._engine.solvers import Limits
 from .._typing import Array

@@ -42,6 +42,15 @@ def count(value: Any, name: str) -> int:
     return int(value)
 
 
+def axis(value: Any, name: str, shape: tuple[int, ...]) -> int:
+    """`value` as a non-negative axis of an array of `shape`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if not -len(shape) <= int(value) < len(shape):
+        raise ValueError(f"{name}={value} is out of range for shape {shape}.")
+    return int(value) % len(shape)
+
+
 def interval(bounds: Any, unit: float = 1.0) -> tuple[float, float]:
     """`bounds` as two floats times `unit`, with infinities for the sides that are open."""
     if bounds is None:

@@ -1,5 +1,6 @@
 """The `reference` argument, and how a result compares with it."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +25,10 @@ def read_reference(reference: ArrayLike | None, shape: tuple[int, ...]) -> Array
 
 
 def plain_quality(reference: Array, result: Array) -> Quality:
-    """For values with no white, where the reference's own range serves."""
-    truth = reference.astype(np.float64)
+    """For values with no white, where the reference's own range serves. NaN is left out."""
+    known = ~np.isnan(result)
+    truth, result = reference[known].astype(np.float64), result[known]
+    if not truth.size:
+        return math.nan, None, 1.0
     span = float(np.ptp(truth)) or float(np.abs(truth).max()) or 1.0
     return metrics.psnr(truth, result, data_range=span), None, span

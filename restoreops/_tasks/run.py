@@ -91,6 +91,10 @@ class Run:
             problem, select(problem, self.solver)[0], limits, warn=False
         )
 
+    def follow_up(self) -> "Run":
+        """A run for a last solve, which may warn but leaves the report as it is."""
+        return Run(self.solver, None, None, self._workers, None, False)
+
     def wrap(
         self, inner: Problem, form: type[Form], iterate: Callable[[Form, Limits], Iterator[State]]
     ) -> Choice:

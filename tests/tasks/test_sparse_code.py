@@ -151,7 +151,7 @@ def test_learning_recovers_planted_atoms(penalty, rng):
     )
     assert_allclose(np.linalg.norm(atoms, axis=1), 1)
     assert np.sum(np.abs(planted @ atoms.T).max(axis=1) > 0.98) >= 21
-    assert report.solver.startswith("gmsa")
+    assert report.solver == ("semismooth" if penalty == "l1" else "gmsa")
     assert report.psnr > 30
     again = ro.learn_dictionary(
         signals, 24, penalty=penalty, weight=report.parameters["weight"], workers=1

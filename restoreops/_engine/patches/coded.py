@@ -9,7 +9,8 @@ import numpy as np
 from ..._kernels import patches as kernels
 from ..._kernels import threads
 from ..._typing import Array
-from ..coding import Dictionary, LeastSquares
+from ..coding import LeastSquares
+from ..dictionary import Dictionary
 from ..driver import Solution
 from ..problem import Measure, Problem
 from ..solvers import Limits, State

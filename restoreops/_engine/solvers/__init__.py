@@ -2,16 +2,23 @@
 
 from typing import Any
 
-from . import admm, ahsdm, gmsa, low_rank, primal_dual, shrinkage
+from . import admm, ahsdm, direct, gmsa, low_rank, nmf, primal_dual, semismooth, shrinkage
 from .base import Form, Limits, Solver, State
 
 __all__ = ["SOLVERS", "Form", "Limits", "Solver", "State"]
 
 SOLVERS: tuple[Solver[Any], ...] = (
+    direct.DENSE,
+    direct.BANDED,
+    semismooth.NEWTON,
     gmsa.PLAIN,
     gmsa.ACCELERATED,
     gmsa.CORRECTED,
+    gmsa.NEWTON,
     gmsa.ADMM,
+    nmf.SOLVER,
+    semismooth.ADMM,
+    semismooth.FIXED,
     primal_dual.SOLVER,
     admm.SOLVER,
     ahsdm.SOLVER,

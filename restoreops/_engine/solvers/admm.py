@@ -33,7 +33,7 @@ def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
     multipliers = [np.zeros_like(problem.start), *duals]
     if isinstance(problem.smooth, Term):
         parts.append(Composed(problem.smooth, Identity()))
-        multipliers.append(problem.smooth.gradient(problem.start))
+        multipliers.append(np.zeros_like(problem.start))
     for part, p in zip(parts[1:], multipliers[1:], strict=True):
         part.operator.add_adjoint(multipliers[0], p)
     multipliers[0] *= -1
@@ -68,4 +68,10 @@ def _needs(problem: Composite) -> str | None:
     return problem.lacks_convexity()
 
 
-SOLVER = Solver("admm", Composite, iterate, _needs)
+def _suits(problem: Composite) -> str | None:
+    if problem.smooth and problem.composed and all(p.operator.direct for p in problem.composed):
+        return "its linear systems have direct solutions, which reach across the grid in one step"
+    return None
+
+
+SOLVER = Solver("admm", Composite, iterate, _needs, _suits)

@@ -110,4 +110,4 @@ def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
         del half
 
 
-SOLVER = Solver("ahsdm", Composite, iterate, Composite.lacks_convexity)
+SOLVER = Solver("ahsdm", Composite, iterate, Composite.lacks_fixed_step)

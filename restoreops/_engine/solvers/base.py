@@ -27,6 +27,8 @@ class State(NamedTuple):
     """The quality of `x`, from a solver that knows it anyway."""
     supersedes: bool = False
     """Whether the solver's latest state is always its best, so that none need be kept."""
+    partial: bool = False
+    """Whether parts of the problem are still untouched, so that no limit may end the solve."""
 
 
 Form = TypeVar("Form", bound=Problem)

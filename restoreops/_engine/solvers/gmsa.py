@@ -8,8 +8,9 @@ with A = L + D + L' split into B = L + D / omega + epsilon I and C = A - B::
     x+ = x + alpha B (y - x)                Algorithm 3, which contracts
     x+ = x + theta (y - x)                  Algorithm 4, Richardson extrapolation
 
-Algorithm 6 takes a few T for the x-step of ADMM. The paper's epsilon = 0.01 presumes a diagonal
-near one, so the atoms are brought to unit length first.
+Algorithm 5 takes a few T on Newton's model of a smooth function, then searches along the step.
+Algorithm 6 takes a few for the x-step of ADMM. The paper's epsilon = 0.01 presumes a diagonal near
+one, so the atoms are brought to unit length first.
 """
 
 from collections.abc import Iterator
@@ -22,12 +23,14 @@ from ..._kernels import gmsa, threads
 from ..._typing import Array
 from ..coding import Dantzig, LeastSquares
 from ..composite import Composite
+from ..counts import Counts
 from ..penalties import Penalty
 from ..vectors import add
 from .base import Limits, Solver, State
+from .bursts import in_bursts
 
-_FIRST_BURST, _LONGEST_BURST = 32, 1024
-_SWEEPS = 8  # For an x-step of ADMM. With the paper's one, it crawls on overcomplete dictionaries.
+_FIRST_BURST = 32
+_SWEEPS = 8  # For an x-step of ADMM or a Newton model. With the paper's one, both crawl.
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,23 @@ _PAPER = Splitting()
 def iterate(
     variant: int, problem: LeastSquares, limits: Limits, splitting: Splitting = _PAPER
 ) -> Iterator[State]:
-    """The matrix form of section 3.6, in bursts. A signal that has converged is left alone.
+    """The matrix form of section 3.6.
 
     A non-convex penalty gets the third start of the paper's Figure 2, a greedy code.
     """
-    penalty, codes = problem.dictionary.penalty, problem.start
-    table, rows = splitting.table(problem.dictionary.gram, penalty), np.arange(len(codes))
-    done, burst = 0, _FIRST_BURST
-    while True:
-        budget, greedily = min(burst, limits.max_num_iter - done), not (done or penalty.convex)
-        measure = problem.descend(
-            codes, rows, table, variant, limits.tol, budget, greedily=greedily
-        )
-        steps = int(problem.figures[rows, gmsa.SWEEPS].max())
-        yield State(codes, steps=steps, measure=measure, supersedes=True)
-        rows = rows[problem.figures[rows, gmsa.RESIDUAL] > limits.tol]
-        done, burst = done + steps, min(2 * burst, _LONGEST_BURST)
+    table = splitting.table(problem.dictionary.gram, problem.simple)
+
+    def advance(codes: Array, rows: Array, tol: float, burst: int, budget: int) -> Array:
+        greedily = budget == limits.max_num_iter and not problem.simple.convex
+        problem.descend(codes, rows, table, variant, tol, burst, greedily=greedily)
+        return problem.unfinished(rows, tol)
+
+    return in_bursts(problem, limits, advance, _FIRST_BURST)
+
+
+def iterate_newton(problem: Counts, limits: Limits) -> Iterator[State]:
+    """Algorithm 5, which the kernel runs whole."""
+    return in_bursts(problem, limits, partial(problem.newton, sweeps=_SWEEPS), _FIRST_BURST)
 
 
 def iterate_admm(problem: Dantzig, limits: Limits) -> Iterator[State]:
@@ -105,17 +109,22 @@ def _plain_suits(problem: LeastSquares) -> str | None:
     return "the penalty is not convex, and each sweep can only improve on a greedy code"
 
 
-PLAIN = Solver("gmsa", LeastSquares, partial(iterate, gmsa.PLAIN), suits=_plain_suits)
-CORRECTED = Solver(
-    "gmsa-corrected", LeastSquares, partial(iterate, gmsa.CORRECTED), Composite.lacks_convexity
+def _needs(problem: LeastSquares) -> str | None:
+    return problem.lacks_sweeps() or problem.lacks_convexity()
+
+
+PLAIN = Solver(
+    "gmsa", LeastSquares, partial(iterate, gmsa.PLAIN), LeastSquares.lacks_sweeps, _plain_suits
 )
+CORRECTED = Solver("gmsa-corrected", LeastSquares, partial(iterate, gmsa.CORRECTED), _needs)
 ACCELERATED = Solver(
     "gmsa-accelerated",
     LeastSquares,
     partial(iterate, gmsa.ACCELERATED),
-    Composite.lacks_convexity,
-    lambda problem: "the penalty is separable and convex, and extrapolated sweeps skip its zeros",
+    _needs,
+    lambda problem: "the atoms are incoherent and the codes sparse, so a few sweeps suffice",
 )
+NEWTON = Solver("gmsa-newton", Counts, iterate_newton, Counts.lacks_sweeps)
 ADMM = Solver(
     "gmsa-admm",
     Dantzig,

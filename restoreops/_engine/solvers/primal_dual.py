@@ -150,4 +150,4 @@ def _suits(problem: Composite) -> str | None:
     return None
 
 
-SOLVER = Solver("primal-dual", Composite, iterate, Composite.lacks_convexity, _suits)
+SOLVER = Solver("primal-dual", Composite, iterate, Composite.lacks_fixed_step, _suits)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
-from ..._engine.coding import Dictionary, LeastSquares
+from ..._engine.coding import LeastSquares
+from ..._engine.dictionary import Dictionary
 from ..._engine.patches.low_rank import PASSES, Noisy
 from ..._engine.patches.noise import estimate_sigma
 from ..._engine.select import require

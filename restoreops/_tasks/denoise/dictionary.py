@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._engine import driver
-from ..._engine.coding import Dictionary, LeastSquares
+from ..._engine.coding import LeastSquares
+from ..._engine.dictionary import Dictionary
 from ..._engine.learning import Learning, alternate
 from ..._engine.patches.coded import CodedPatches, Patches, starting_atoms, stream
 from ..._engine.patches.similar import patch_shape

@@ -1,0 +1,147 @@
+"""Iterations of operator-averaged operators.
+
+Simões, "Algorithms based on operator-averaged operators", and Simões, Bioucas-Dias and Almeida, "An
+extension of averaged-operator-based algorithms". The Krasnoselskii-Mann step with an operator for
+its weight is x += Lambda (R x - x). In all three algorithms R is a forward-backward map::
+
+    p = prox(U g)(x - U (grad f(x) + force))
+    x += Lambda (p - x)
+
+Those two lines are a `Step`, for a scalar Lambda, the fixed scaled inverse Hessian, or the inverse
+B-differential of x - p.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._typing import Array
+from ..composite import Composed
+from ..reducible import Reducible
+from ..terms import Smooth, Term
+from ..vectors import add
+
+Weight: TypeAlias = Callable[[Array], Array]
+"""The operator Lambda. It may overwrite its argument."""
+Step: TypeAlias = Callable[[Array, Array | None], Array]
+"""Advances x in place under a force, if any, and gives a point in the domain of g."""
+
+
+def scalar(share: float) -> Weight:
+    """The usual relaxation."""
+    return lambda move: np.multiply(move, share, out=move)
+
+
+def inverse_hessian(quadratic: Term, like: Array, step: float, share: float = 1.0) -> Weight:
+    """share (I + step H)^-1: the Hessian plus 1 / step, inverted and scaled to at most `share`.
+
+    With U = step, Algorithm 1 is then Douglas and Rachford's method in the variable
+    x + step grad f(x). So it converges for every step and for 0 < share < 2.
+    """
+    origin = np.zeros_like(like)
+    quadratic.prox(origin, step)
+
+    def weigh(move: Array) -> Array:
+        quadratic.prox(move, step)
+        add(move, origin, -share, keep=share)
+        return move
+
+    return weigh
+
+
+def krasnoselskii_mann(x: Array, image: Array, weight: Weight) -> None:
+    """x += Lambda (R x - x), where `image` is R x."""
+    add(x, weight(image - x))
+
+
+def explicit(smooth: Smooth, term: Term, metrics: Iterable[float | Array], weight: Weight) -> Step:
+    """The two lines as they stand. Each U is a number, or a diagonal if the term takes one."""
+    upcoming = iter(metrics)
+
+    def step(x: Array, force: Array | None) -> Array:
+        p, metric = smooth.gradient(x), next(upcoming)
+        if force is not None:
+            add(p, force)
+        p *= -metric
+        add(p, x)
+        term.metric_prox(p, metric)
+        krasnoselskii_mann(x, p, weight)
+        return p
+
+    return step
+
+
+def newton(problem: Reducible, term: Term, shift: float, share: float = 1.0) -> Step:
+    """The two lines with the inverse B-differential, damped and repeated until they settle.
+
+    f counts with shift / 2 ||u - x||^2 added, which makes the step the resolvent of f + g. Once
+    the active set is known, that is one reduced solve. x then goes a `share` of the way.
+    """
+    p = problem.start.copy()
+
+    def step(x: Array, force: Array | None) -> Array:
+        centre = x.copy()
+        if force is not None:
+            add(centre, force, -1 / shift)
+        problem.resolve(p, centre, shift, term)
+        krasnoselskii_mann(x, p, scalar(share))
+        return p
+
+    return step
+
+
+def forward_backward(x: Array, step: Step) -> Iterator[Array]:
+    """Algorithm 1, for f + g."""
+    while True:
+        yield step(x, None)
+
+
+@dataclass(eq=False)
+class Dual:
+    """One term omega (h infimally convolved with l)(L x - r) of Problem III.6."""
+
+    part: Composed
+    point: Array
+    metric: float
+    weight: Weight | None = None
+    """Lambda_j, if it is not the identity."""
+    conjugate_gradient: Callable[[Array], Array] | None = None
+    """The gradient of l*, for a strongly convex l."""
+    offset: Array | None = None
+    omega: float = 1.0
+
+
+def primal_dual(x: Array, step: Step, duals: Sequence[Dual]) -> Iterator[Array]:
+    """Algorithm 2. The step's metric U times the sum of omega U_j ||L_j||^2 must be below 1."""
+    while True:
+        force = np.zeros_like(x)
+        for dual in duals:
+            d, q = dual.point, dual.part.operator.apply(x)
+            if dual.conjugate_gradient is not None:
+                add(q, dual.conjugate_gradient(d), -1.0)
+            if dual.offset is not None:
+                add(q, dual.offset, -1.0)
+            add(q, d, keep=dual.metric)
+            dual.part.term.conjugate_prox(q, dual.metric)
+            y = q.copy()
+            add(y, d, -dual.omega, keep=2 * dual.omega)
+            dual.part.operator.add_adjoint(force, y)
+            if dual.weight is None:
+                d[...] = q
+            else:
+                krasnoselskii_mann(d, q, dual.weight)
+            del q, y
+        yield step(x, force)
+
+
+def plug_and_play(x: Array, step: Step, h: Term, gamma: float) -> Iterator[tuple[Array, Array]]:
+    """Algorithm 3, for f + g + h. Yields the step's point and v."""
+    v, d = x.copy(), np.zeros_like(x)
+    while True:
+        p = step(x, gamma * (x - v + d))
+        v = x + d
+        h.prox(v, 1 / gamma)
+        add(d, x - v)
+        yield p, v

@@ -1,0 +1,75 @@
+"""The solvers that are made of `averaged`'s algorithms and operators."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+from ..composite import Composite
+from ..reducible import Batch, Reducible
+from ..terms import Term
+from . import averaged
+from .base import Limits, Solver, State
+from .bursts import in_bursts
+
+_FIRST_BURST = 256
+_LONG = 1 << 24  # The unknowns times the steps of a burst, beyond which bursts are shortened.
+_COUPLING = 0.98  # U times the sum of U_j ||L_j||^2.
+_RELAXATION = 1.8
+_GAMMA = 1.0  # Algorithm 3's penalty, times the problem's scale.
+_FIXED_STEP, _FIXED_COUPLING = 1.0, 0.5
+
+
+def _algorithm_2(problem: Reducible) -> Iterator[State]:
+    points, parts = problem.initial_duals(), problem.composed
+    coupling = sum(part.operator.norm**2 for part in parts)
+    tau = problem.scale / coupling**0.5
+    sigma, weight = _COUPLING / (tau * coupling), averaged.scalar(_RELAXATION)
+    duals = [averaged.Dual(part, p, sigma, weight) for part, p in zip(parts, points, strict=True)]
+    step = averaged.newton(problem, problem.simple, 1 / tau, _RELAXATION)
+    for x in averaged.primal_dual(problem.start, step, duals):
+        yield State(x, lambda: points)
+
+
+def iterate(problem: Reducible, limits: Limits) -> Iterator[State]:
+    """Algorithm 1, which the kernels run whole, or Algorithm 2 if there are composed terms."""
+    if not isinstance(problem, Batch):
+        return _algorithm_2(problem)
+    burst = min(_FIRST_BURST, _LONG // problem.start.shape[1] + 1)
+    return in_bursts(problem, limits, problem.newton, burst)
+
+
+def _algorithm_3(problem: Batch, step: averaged.Step, h: Term, gamma: float) -> Iterator[State]:
+    for p, _ in averaged.plug_and_play(problem.start, step, h, gamma):
+        x = p.copy()
+        h.prox(x, 1.0)  # p has the zeros of the solution, and this puts it within the bounds.
+        yield State(x)
+
+
+def iterate_variable(problem: Batch, limits: Limits) -> Iterator[State]:
+    """Algorithm 3 with the inverse B-differential."""
+    (g, h), gamma = problem.split(), _GAMMA / problem.scale
+    return _algorithm_3(problem, averaged.newton(problem, g, gamma), h, gamma)
+
+
+def iterate_fixed(problem: Batch, limits: Limits) -> Iterator[State]:
+    """Algorithm 3 with the scaled inverse Hessian."""
+    assert problem.smooth is not None
+    assert isinstance(problem.smooth, Term)
+    (g, h), tau = problem.split(), _FIXED_STEP * problem.scale
+    weight = averaged.inverse_hessian(problem.smooth, problem.start, tau)
+    step = averaged.explicit(problem.smooth, g, repeat(tau), weight)
+    return _algorithm_3(problem, step, h, _FIXED_COUPLING / tau)
+
+
+def _needs_hessian(problem: Batch) -> str | None:
+    if not isinstance(problem.smooth, Term):
+        return "one fixed Hessian: squared errors, with the same bands known everywhere"
+    return problem.lacks_convexity()
+
+
+def _suits(problem: Reducible) -> str | None:
+    return problem.reason_for_newton()
+
+
+NEWTON = Solver("semismooth", Reducible, iterate, Composite.lacks_convexity, _suits)  # type: ignore[type-abstract]
+ADMM = Solver("semismooth-admm", Batch, iterate_variable, Composite.lacks_convexity)  # type: ignore[type-abstract]
+FIXED = Solver("averaged-fixed", Batch, iterate_fixed, _needs_hessian)  # type: ignore[type-abstract]

@@ -1,0 +1,1 @@
+"""Undoing the integration of one-dimensional signals."""

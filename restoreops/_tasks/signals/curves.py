@@ -1,0 +1,92 @@
+"""The curves that `differentiate` fits to its signals."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._engine import tuning
+from ..._engine.integrals import Misfit, RowPenalty, SparseJumps
+from ..._engine.smoothing import Smoothing
+from ..._engine.solvers import Limits
+from ..._kernels.jumps import LEAST_RIDGE
+from ..._typing import Array
+from ..run import Run, Units
+from .positions import Positions
+from .rows import Rows
+
+_DEFAULTS = Limits(tol=1e-6, max_num_iter=100_000)
+
+
+class Curves:
+    """Each signal's prior and weight, in the units of the rows and their steps."""
+
+    def __init__(self, rows: Rows, positions: Positions, order: int) -> None:
+        self._rows, self._order, self._spacing = rows, order, positions.spacing
+        self._slopes = _take_out_line(rows.y, rows.known, np.cumsum(positions.steps))
+        self._rough = Misfit(order + 1, positions.steps, rows.y, rows.known)
+        self._stiff = Misfit(order + 2, positions.steps, rows.y, rows.known)
+        # With the fewest samples there is one polynomial through them, which has no variation.
+        self._ample = self._rough.counts > order + 1
+        self.smooth, self.weights = np.zeros(len(rows.y), bool), np.ones(len(rows.y))
+
+    def weight_units(self) -> Array:
+        """The caller's weight, over each row's."""
+        step = abs(self._spacing)
+        return np.where(
+            self.smooth, step ** (2 * self._order + 3) / 2, self._rows.unit * step**self._order
+        )
+
+    def set_weight(self, method: str, weight: float) -> None:
+        """One prior and weight for all."""
+        self.smooth = self._ample & (method == "smooth")
+        self.weights = weight / self.weight_units()
+
+    def tune(self, method: str) -> Array:
+        """Choose the weights, and for "auto" the priors. Returns each row's noise."""
+        noise, ample = np.zeros(len(self.smooth)), self._ample
+        if not ample.any():
+            return noise
+        stiff, rough = self._stiff.rows(ample), self._rough.rows(ample)
+        spline = tuning.smoothing(stiff)
+        noise[ample] = tuning.noise_about(stiff, spline)
+        self.smooth[ample], self.weights[ample] = method == "smooth", spline.weights
+        if method != "smooth":
+            jumps = tuning.sparse(rough, noise[ample], tuning.for_any_noise(rough))
+            if method == "auto":
+                self.smooth[ample] = tuning.smooth_is_better(stiff, spline.weights, rough, jumps)
+            self.weights[ample] = np.where(self.smooth[ample], spline.weights, jumps.weights)
+        return noise
+
+    def solve(self, run: Run) -> Array:
+        """The derivatives. If the priors differ, the report's solver is that of the variation."""
+        out, unit = np.empty_like(self._rows.y), self._rows.unit
+
+        def result(chosen: Array, misfit: Misfit, x: Array) -> Array:
+            out[chosen] = misfit.derivatives(x, self._order)
+            if self._order == 1:
+                return self._rows.restore((out + self._slopes) * (unit / self._spacing))
+            return self._rows.restore(out * (unit / self._spacing / self._spacing))
+
+        limits, spent = run.limits(*_DEFAULTS), 0.0
+        if self.smooth.any():
+            stiff = self._stiff.rows(self.smooth)
+            spline = Smoothing(stiff, self.weights[self.smooth].clip(LEAST_RIDGE, 1e200))
+            write = partial(result, self.smooth, stiff)
+            if self.smooth.all():
+                return write(run.solve(spline, limits, Units(write, unit * unit)))
+            x, measure = spline.solve()
+            out[self.smooth], spent = stiff.derivatives(x, self._order), measure.objective
+        rough = self._rough.rows(~self.smooth)
+        problem = SparseJumps(rough, RowPenalty(self.weights[~self.smooth]))
+        write = partial(result, ~self.smooth, rough)
+        return write(run.solve(problem, limits, Units(write, unit * unit, unit * unit * spent)))
+
+
+def _take_out_line(y: Array, known: Array, places: Array) -> Array:
+    """Subtract each row's best straight line, which would only cost precision. Gives its slope."""
+    counts = np.count_nonzero(known, axis=1, keepdims=True)
+    centred = (places - (known * places).sum(axis=1, keepdims=True) / counts) * known
+    y -= y.sum(axis=1, keepdims=True) / counts * known
+    slopes = (y * centred).sum(axis=1, keepdims=True) / (centred**2).sum(axis=1, keepdims=True)
+    y -= slopes * centred
+    return np.asarray(slopes)

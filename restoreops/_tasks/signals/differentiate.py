@@ -1,0 +1,105 @@
+"""Derivatives of noisy samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._engine.integrals import SparseJumps
+from ..._engine.select import require
+from ..._engine.smoothing import Smoothing
+from .. import options
+from ..quality import plain_quality, read_reference
+from ..run import Callback, Run
+from .curves import Curves
+from .positions import read_positions
+from .rows import Rows
+
+
+def differentiate(
+    y: ArrayLike,
+    x: ArrayLike | None = None,
+    *,
+    order: int = 1,
+    method: str = "auto",
+    weight: float | None = None,
+    axis: int = -1,
+    solver: str = "auto",
+    tol: float | None = None,
+    max_num_iter: int | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+    reference: ArrayLike | None = None,
+    return_report: bool = False,
+) -> Any:
+    """Differentiate measured data without amplifying its noise.
+
+    The result is the derivative of the curve that minimises half its squared distance from the
+    samples, plus `weight` times a penalty.
+
+    Parameters
+    ----------
+    y : array_like
+        The samples, which are never rescaled. NaN and masked ones are gaps, in which the derivative
+        is estimated too. Among several signals, one with too few known samples gives NaN.
+    x : float or array_like, shape (samples,), optional
+        The spacing, by default 1, or the positions, which must strictly rise or strictly fall.
+        `numpy.datetime64` and `numpy.timedelta64` count in seconds.
+    order : {1, 2}
+    method : {"auto", "tv", "smooth"}
+        "tv" penalises the total variation of the derivative, and keeps its jumps sharp. "smooth"
+        penalises the integral of the square of the derivative's second derivative. "auto" takes
+        the one that explains each signal better, or "tv" if `weight` or its `solver` is given.
+    weight : float, optional
+        By default it is chosen for each signal.
+    axis : int
+        The axis along which the signals run.
+    solver : str
+        "auto"; "direct" for "smooth"; and for "tv" those of `inverse_integrate`, of which only
+        "semismooth" is practical beyond a hundred samples.
+    tol : float, optional
+        For "tv", the relative duality gap at which to stop; 1e-6 by default.
+    max_num_iter, workers, callback, return_report
+        As in `inpaint`.
+    reference : array_like, optional
+        The true derivative, for the report's PSNR.
+
+    Returns
+    -------
+    derivative : ndarray, of the shape of `y`
+        float32 for float16 or float32 samples, and otherwise float64.
+    report : Report
+        Only with ``return_report=True``. Its parameters give each signal's "method" and "weight",
+        and its noise "sigma" if the weight was chosen.
+
+    Examples
+    --------
+    >>> import numpy as np, restoreops
+    >>> time = np.linspace(0, 6, 300)
+    >>> angle = np.sin(time) + np.random.default_rng(0).normal(0, 0.02, 300)
+    >>> speed = restoreops.differentiate(angle, time)
+    >>> bool(np.std(speed - np.cos(time)) < 0.03)
+    True
+    """
+    run = Run(solver, tol, max_num_iter, workers, callback, return_report)
+    options.choice(method, "method", ("auto", "tv", "smooth"))
+    if options.count(order, "order") > 2:
+        raise ValueError(f"order must be 1 or 2, not {order}. Differentiate the result for more.")
+    rows = Rows(y, "y", axis, order + 1)
+    curves = Curves(rows, read_positions(x, rows.length), order)
+    given = None if weight is None else options.non_negative(weight, "weight")
+    truth = read_reference(reference, rows.shape)
+    if method == "auto":
+        require(solver, SparseJumps, Smoothing)
+        if solver != "auto" or given is not None:
+            method = "smooth" if solver == "direct" else "tv"
+    require(solver, Smoothing if method == "smooth" else SparseJumps)
+    with run.threads():
+        if given is None:
+            run.parameters["sigma"] = rows.listed(curves.tune(method) * rows.unit)
+        else:
+            curves.set_weight(method, given)
+        run.parameters["method"] = rows.listed(np.where(curves.smooth, "smooth", "tv"))
+        run.parameters["weight"] = rows.listed(curves.weights * curves.weight_units())
+        result = curves.solve(run)
+    return run.finish(result, truth, plain_quality)

@@ -1,0 +1,116 @@
+"""Endmembers as the archetypes of the pixels' spectral shapes."""
+
+import numpy as np
+
+from ..._engine import driver
+from ..._engine.archetypes import Archetypes, alternate, corners
+from ..._engine.solvers import Limits
+from ..._typing import Array
+from ..run import Run, Units
+from .abundances import PIXELWISE, abundances
+from .cube import Cube, refuse_infinite, working_unit
+from .model import Model
+
+_DEFAULTS = Limits(tol=1e-4, max_num_iter=500)
+_TRIAL = Limits(tol=1e-3, max_num_iter=12)
+_STARTS = 8
+_PIXELS, _TRIAL_PIXELS = 20_000, 1500  # Those that stand for the scene, and for a trial of a start.
+_SPARE = 6  # The principal components that are kept beyond one for each endmember.
+
+
+def archetypes(run: Run, scene: Cube, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The abundances and the endmembers.
+
+    Pixels are brought to unit length, so that shading does not look like a material. That magnifies
+    the noise of dark ones, so each counts in proportion to its brightness, as shot noise has it.
+    """
+    pixels, bands, unit = _usable_pixels(scene, count, rng)
+    lengths = np.linalg.norm(pixels, axis=1)
+    shapes, weights = pixels / lengths[:, np.newaxis], lengths / lengths.mean()
+    points, solve = shapes @ _components(shapes, weights, count + _SPARE), run.prepare(PIXELWISE)
+    choice = run.wrap(
+        Archetypes(weights, points, weights, solve).mixing(points[:count]), Archetypes, alternate
+    )
+
+    few = np.sort(rng.permutation(len(points))[: max(_TRIAL_PIXELS, count)])
+    guides = [points[few], points[few] * weights[few, np.newaxis]]
+    starts = [corners(guide, count) for guide in guides]
+    starts += [
+        corners(guides[0] * np.sqrt(weights[few, np.newaxis]), count, rng)
+        for _ in range(_STARTS - 2)
+    ]
+    trials = [
+        driver.solve(
+            Archetypes(start, points[few], weights[few], solve), choice[0], _TRIAL, warn=False
+        )
+        for start in starts
+    ]
+    start = np.zeros((count, len(points)))
+    start[:, few] = min(trials, key=lambda trial: trial.measure.objective).x
+    # A pure pixel that the trials have not seen may lie far beyond all that they have.
+    rival = Archetypes(corners(points, count), points, weights, solve)
+    outcomes = [
+        driver.solve(problem, choice[0], Limits(0.0, 1), warn=False)
+        for problem in (Archetypes(start, points, weights, solve), rival)
+    ]
+    start = min(outcomes, key=lambda outcome: outcome.measure.objective).x
+
+    def endmembers(x: Array) -> Array:
+        """The same mixtures of the pixels as they were, which keeps each shape."""
+        shares, spectra = x / lengths, np.full((count, scene.bands), np.nan)
+        spectra[:, bands] = unit * (shares / shares.sum(axis=1, keepdims=True)) @ pixels
+        return spectra.astype(scene.result_type)
+
+    problem = Archetypes(start, points, weights, solve)
+    x = run.solve(problem, run.limits(*_DEFAULTS), Units(endmembers), choice)
+    mixing = problem.mixing(x @ points)
+    cover = (solve(mixing).x / mixing.dictionary.lengths).sum(axis=0)
+    spectra = endmembers(x[np.argsort(-cover, kind="stable")])
+    run.parameters["pixels"] = len(points)
+    scene.hidden = ~bands
+    model = Model(np.nan_to_num(spectra).astype(np.float64), "simplex", 0.0, 0.0, False, unit)
+    return abundances(run.follow_up(), scene, model, np.zeros(scene.bands)), spectra
+
+
+def _usable_pixels(scene: Cube, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:
+    """Pixels that are neither black nor mostly missing, with their gaps filled, over a unit.
+
+    Also gives which bands they have, and the unit.
+    """
+    order, found, total = rng.permutation(scene.size), [], 0
+    for start in range(0, scene.size, _PIXELS):
+        rows = scene.pixels(np.sort(order[start : start + _PIXELS]))
+        refuse_infinite(rows)
+        found.append(rows[(np.abs(rows) > 0).any(axis=1)])
+        if (total := total + len(found[-1])) >= _PIXELS / 2:
+            break
+    pixels = np.concatenate(found)
+    known = ~np.isnan(pixels)
+    bands = np.asarray(known.any(axis=0))
+    if not known.all():
+        tally = known.sum(axis=1)
+        pixels = pixels[2 * tally >= tally.max()][:, bands]
+    if len(pixels) < count:
+        raise ValueError(
+            f"n_endmembers={count}, but cube has only {len(pixels)} pixels that are neither zero "
+            "nor missing."
+        )
+    unit = working_unit(pixels[:: len(pixels) // 256 + 1])
+    return _filled(pixels / unit if unit != 1 else pixels, count), bands, unit
+
+
+def _components(rows: Array, weights: Array, count: int) -> Array:
+    """The leading principal directions, about the origin, as columns."""
+    return np.linalg.eigh((rows.T * weights) @ rows)[1][:, ::-1][:, :count].copy()
+
+
+def _filled(pixels: Array, rank: int) -> Array:
+    """Gaps take the values of the nearest matrix of that rank, a few times over."""
+    gaps = np.isnan(pixels)
+    if gaps.any():
+        means = np.nansum(pixels, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
+        pixels = np.where(gaps, means, pixels)
+        for used in np.minimum(np.arange(2 * rank + 10) // 2 + 1, rank):
+            basis = _components(pixels, np.ones(len(pixels)), used)
+            np.copyto(pixels, pixels @ basis @ basis.T, where=gaps)
+    return pixels
