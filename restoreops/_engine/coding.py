@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._kernels import active_set, gmsa, greedy, threads
+from .._kernels import active_set, faces, gmsa, greedy, threads
 from .._typing import Array
 from .composite import Composed, Composite
 from .dictionary import Dictionary
@@ -18,7 +18,7 @@ from .terms import Smooth, Term
 from .vectors import dot
 
 _WORK = 1 << 16  # The entries of the codes that a thread takes at a time.
-_ROWS = 1024  # The most rows, for Newton steps.
+_ROWS = 4096  # The most rows, for Newton steps.
 _FEW, _INCOHERENT, _CROWDED = 16, 0.8, 0.85  # A number of atoms, their novelty, and a share.
 _NONE = np.empty(0)
 
@@ -101,14 +101,22 @@ class Coding(Batch):
 
         `linear` gives b for some of the rows. With `energies`, the rows are judged.
         """
-        book, gram = self.dictionary, self.dictionary.gram
+        book, gram, out = self.dictionary, self.dictionary.gram, (energies, self.figures)
+        maps = book.faces(term, shift) if weights is None and budget else None
 
         def part(span: tuple[int, int]) -> None:
             some = rows[slice(*span)]
+            b = linear(some)
+            if maps is not None:
+                done = np.empty(len(some), bool)
+                faces.descend(maps, gram, term.weight, b, budget, x, some, *out, np.empty(len(gram)), done)
+                if done.all():
+                    return
+                some, b = some[~done], b[~done]
             own = np.empty((len(some), 0)) if weights is None else _take(weights, some) * 1.0
-            given = gram, book.atoms, own, shift, linear(some), term.unit_table, term.normal
+            given = gram, book.atoms, own, shift, b, term.unit_table, term.normal, budget
             with book.spares.borrow() as work:
-                active_set.descend(*given, budget, x, some, energies, self.figures, work)
+                active_set.descend(*given, x, some, *out, work)
 
         threads.spread(part, threads.spans(len(rows), min(_WORK // len(gram) + 1, _ROWS)))
 

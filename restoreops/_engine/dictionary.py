@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernels import active_set, products, threads
+from .._kernels import active_set, faces, products, threads
 from .._typing import Array
 from .operators import Matrix
 from .penalties import Penalty, Simplex
@@ -43,6 +43,7 @@ class Dictionary:
             else Penalty(power, weight / self.lengths**power, lower, upper)
         )
         self.spares = threads.Spares(lambda: active_set.make_scratch(self.atoms))
+        self._faces: tuple[Penalty, float, Array | None] | None = None
 
     @cached_property
     def decoder(self) -> Matrix:
@@ -69,6 +70,15 @@ class Dictionary:
         likeness = self.gram[some] ** 2 / squares / squares[some, np.newaxis]
         likeness[np.arange(len(some)), some] = 0
         return 1 - float(np.median(likeness.max(axis=1)))
+
+    def faces(self, term: Penalty, shift: float) -> Array | None:
+        """The table of Newton steps for the Gram matrix plus `shift`, where there can be one."""
+        if len(self.atoms) > faces.MOST or term.lower.any() or np.isfinite(term.upper).any():
+            return None
+        if self._faces is None or self._faces[:2] != (term, shift):
+            matrix = self.gram + shift * np.eye(len(self.atoms))
+            self._faces = term, shift, faces.tabulate(matrix, term.weight, term.normal)
+        return self._faces[2]
 
     def linear(self, signals: Array) -> Array:
         """The gradient b of each signal's squared error, at the zero code."""

@@ -58,9 +58,9 @@ class Batch(Reducible):
 
     def steps(self, rows: Array) -> int:
         """The most steps that the last kernel took on any of these rows."""
-        return int(self.figures[rows, STEPS].max())
+        return int(self.figures[:, STEPS][rows].max())
 
     def unfinished(self, rows: Array, tol: float, budget: int = 0) -> Array:
         """Those of `rows` that are above `tol` and have taken at least `budget` steps."""
-        figures = self.figures[rows]
-        return np.asarray(rows[(figures[:, RESIDUAL] > tol) & (figures[:, STEPS] >= budget)])
+        rows = rows[self.figures[:, RESIDUAL][rows] > tol]
+        return np.asarray(rows[self.figures[:, STEPS][rows] >= budget])

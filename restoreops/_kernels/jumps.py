@@ -21,17 +21,20 @@ import numpy as np
 from .._typing import Array
 from .jit import kernel, subroutine
 from .penalties import GAP, OBJECTIVE, RESIDUAL, STEPS
-from .riccati import WORK, Samples, fit
+from .riccati import WORK, Samples, fit, stiffness
 from .vectors import copy, dot
 
-LEAST_RIDGE = 1e-10
+LEAST_RIDGE = 1e-14
 """Far below any curvature of f, for samples that are one apart."""
 SHRINK = 4.0
 """By which the ridge falls in a round, to the power of the order."""
 
 _ROUGH = 0.1  # A round may end once Newton's decrement is this share of the anchor's term.
+_FLAT = 0.1  # A line search ends once the slope is down to this share.
+_ROUNDING = 1e-15  # An error that cannot be told from none, relative to the energy of a signal.
+_CHUNK = 512
 _PATIENCE = 200  # The steps of one round, which only rounding errors use up.
-_EXACT = 1e-12  # A misfit that counts as none, relative to that of zero.
+_EXACT = 1e-12  # A round is exact once Newton's decrement is this share of the anchor's term.
 
 
 class Term(NamedTuple):
@@ -49,15 +52,15 @@ class Scratch(NamedTuple):
     trial: Array
     trial_slope: Array
     free: Array
-    pieces: Array
+    bent: Array
     states: Array
 
 
 def make_scratch(length: int, order: int) -> Scratch:
     """Three times a signal's memory at order 1, and otherwise eight times."""
-    flags = np.empty(length, np.uint8), np.empty(length, np.uint8)
+    flags = [np.empty(size, np.uint8) for size in (length, -(-length // _CHUNK))]
     states = np.empty(WORK * length if order > 1 else 0)
-    return Scratch(np.empty(length), np.empty(length), np.empty(length), *flags, states)
+    return Scratch._make([*(np.empty(length) for _ in range(3)), *flags, states])
 
 
 @subroutine
@@ -69,45 +72,69 @@ def evaluate(samples: Samples, u: Array, g: Array, work: Scratch) -> float:
 
 
 @subroutine
-def _classify(anchor: Array, g: Array, ridge: float, term: Term, u: Array, work: Scratch) -> int:
-    """Set up the reduced system in `u`. Counts the jumps that are on another piece of h now."""
-    weight, lower, upper = term
-    changed, inverse, free, pieces = 0, 1 / ridge, work.free, work.pieces
+def _classify(anchor: Array, g: Array, ridge: float, term: Term, u: Array, free: Array) -> None:
+    """Set up the reduced system: which jumps are free, and in `u` their pulls and other values."""
+    (weight, lower, upper), inverse = term, 1 / ridge
     for i in range(len(u)):
         force = ridge * anchor[i] - g[i]
         slope = min(max(force, -weight), weight)
         inner = (force - slope) * inverse
         p = min(max(inner, lower), upper)
         loose = ((inner != 0) | (weight == 0)) & (p == inner)
-        piece = np.uint8(loose + 2 * (p > 0) * (weight > 0) + 4 * (p < inner) + 8 * (p > inner))
-        changed += piece != pieces[i]
-        free[i], pieces[i], u[i] = loose, piece, slope - ridge * anchor[i] if loose else p
-    return changed
+        free[i], u[i] = loose, slope - ridge * anchor[i] if loose else p
 
 
 @subroutine
-def _slopes(
-    share: float,
-    anchor: Array,
-    ridge: float,
-    term: Term,
-    u: Array,
-    g: Array,
-    trial: Array,
-    trial_g: Array,
-) -> tuple[float, float, float]:
-    """The merit's slope along the step, at its start and at `share`; and ||trial - anchor||^2."""
-    weight, lower, upper = term
-    first, there, distance, inverse = 0.0, 0.0, 0.0, 1 / ridge
+def _slopes(share: float, start: int, anchor: Array, ridge: float, term: Term, u: Array, work: Scratch) -> tuple[float, float, float, int]:
+    """One chunk's part of the merit's slope along the step, at no distance and at `share`.
+
+    Also its part of ||trial - anchor||^2, and the number of kinks between the two points.
+    """
+    (weight, lower, upper), inverse, u = term, 1 / ridge, u[start : start + _CHUNK]
+    anchor, g, trial, trial_g = anchor[start:], work.slope[start:], work.trial[start:], work.trial_slope[start:]
+    first, there, distance, kinks = 0.0, 0.0, 0.0, 0
     for i in range(len(u)):
         change, force = trial_g[i] - g[i], ridge * anchor[i] - g[i]
-        p = (force - min(max(force, -weight), weight)) * inverse
-        first += change * (u[i] - min(max(p, lower), upper))
+        inner = (force - min(max(force, -weight), weight)) * inverse
         force -= share * change
-        p = (force - min(max(force, -weight), weight)) * inverse
-        there += change * (u[i] + share * (trial[i] - u[i]) - min(max(p, lower), upper))
+        moved = (force - min(max(force, -weight), weight)) * inverse
+        p, q = min(max(inner, lower), upper), min(max(moved, lower), upper)
+        first += change * (u[i] - p)
+        there += change * (u[i] + share * (trial[i] - u[i]) - q)
         distance += (trial[i] - anchor[i]) ** 2
-    return first, there, distance
+        kinks += (p != q) & ((p != inner) | (q != moved) | ((p * q <= 0) & (weight > 0)))
+    return first, there, distance, kinks
+
+
+@subroutine
+def _search(anchor: Array, ridge: float, term: Term, u: Array, work: Scratch) -> tuple[float, float, float]:
+    """The share of the step to take, Newton's decrement, and ||trial - anchor||^2.
+
+    A step that meets no kink ends at the minimum, and its decrement is given as zero.
+    The merit's slope is linear over a chunk with no kink, so only the others are read again.
+    """
+    first = last = distance = straight_first = straight_last = 0.0
+    bends = 0
+    for chunk in range(len(work.bent)):
+        here, there, part, kinks = _slopes(1.0, chunk * _CHUNK, anchor, ridge, term, u, work)
+        first, last, distance, work.bent[chunk] = first + here, last + there, distance + part, kinks > 0
+        bends += kinks
+        if not kinks:
+            straight_first, straight_last = straight_first + here, straight_last + there
+    low, share, high, at_low, at_high = 0.0, 1.0, 1.0, first, last
+    for _ in range(30 if bends and last > -1e-9 * first > 0 else 0):
+        share = low + (high - low) * min(max(at_low / (at_low - at_high), 0.1), 0.9)
+        slope = straight_first + share * (straight_last - straight_first)
+        for chunk in range(len(work.bent)):
+            if work.bent[chunk]:
+                slope += _slopes(share, chunk * _CHUNK, anchor, ridge, term, u, work)[1]
+        if slope > 0:
+            high, at_high = share, slope
+        elif slope < _FLAT * first:
+            low, at_low = share, slope
+        else:
+            break
+    return share, -first if bends else 0.0, distance
 
 
 @subroutine
@@ -122,38 +149,27 @@ def _round(
     work: Scratch,
 ) -> tuple[int, bool]:
     """Move `u` and its gradient to the round's minimum. Counts the steps; says if it is exact."""
-    g, trial, trial_g, share = work.slope, work.trial, work.trial_slope, 0.0
+    g, trial, trial_g = work.slope, work.trial, work.trial_slope
     for step in range(min(budget, _PATIENCE)):
-        if _classify(anchor, g, ridge, term, trial, work) == 0 and share == 1:
-            return step, True
+        _classify(anchor, g, ridge, term, trial, work.free)
         fit(samples, work.free, ridge, u[:0], trial, trial_g, work.states)
-        first, last, distance = _slopes(1.0, anchor, ridge, term, u, g, trial, trial_g)
-        low, share, high, at_low, at_high = 0.0, 1.0, 1.0, first, last
-        for _ in range(30 if last > -1e-9 * first > 0 else 0):
-            share = low + (high - low) * min(max(at_low / (at_low - at_high), 0.1), 0.9)
-            slope = _slopes(share, anchor, ridge, term, u, g, trial, trial_g)[1]
-            if slope > 0:
-                high, at_high = share, slope
-            elif slope < 0.3 * first:
-                low, at_low = share, slope
-            else:
-                break
+        share, decrement, distance = _search(anchor, ridge, term, u, work)
         for i in range(len(u)):
             u[i] = trial[i] + (1 - share) * (u[i] - trial[i])
             g[i] = trial_g[i] + (1 - share) * (g[i] - trial_g[i])
-        if first >= 0 or (step and -first < rough * ridge * distance):
-            return step + 1, first >= 0
+        exact = decrement <= _EXACT * ridge * distance
+        if exact or (step and decrement < rough * ridge * distance):
+            return step + 1, exact
     return min(budget, _PATIENCE), False
 
 
 @subroutine
-def _judge(
-    samples: Samples, term: Term, u: Array, energy: float, work: Scratch
-) -> tuple[float, float, float]:
+def _judge(samples: Samples, term: Term, u: Array, energy: float, known_force: float, work: Scratch) -> tuple[float, float, float]:
     """The objective, the residual and the duality gap.
 
-    Without a weight the gap is no guide, so the error is also estimated as the largest unbalanced
-    force times the sum of the jumps.
+    With a tiny weight the gap is no guide, so the error is also estimated as the largest unbalanced
+    force times the sum of the jumps. Rounding errors can swamp the gradient then, so the caller
+    gives the force if it knows it from elsewhere.
     """
     (weight, lower, upper), g = term, work.trial_slope
     misfit, share, size, force = evaluate(samples, u, g, work), 1.0, 0.0, 0.0
@@ -172,8 +188,9 @@ def _judge(
         best = end if abs(slope) > weight and not math.isinf(end) else rest
         gap += weight * (abs(u[i]) - abs(best)) + slope * (u[i] - best)
     objective = misfit / 2 + weight * size
-    error = min(gap, force * (size + math.sqrt(misfit) / float(len(u)) ** (samples.order - 0.5)))
-    return objective, error / max(objective, _EXACT * energy, 1e-300), max(gap, 0.0)
+    reach = size + math.sqrt(misfit) / float(len(u)) ** (samples.order - 0.5)
+    error = min(gap, min(force, known_force) * reach, objective) - _ROUNDING * energy
+    return objective, max(error, 0.0) / max(objective, 1e-300), max(gap, 0.0)
 
 
 @kernel
@@ -195,17 +212,22 @@ def descend(
     go on with.
     """
     energy, steps, rough = dot(samples.y, samples.y), 0, _ROUGH
-    figures[OBJECTIVE], figures[RESIDUAL], figures[GAP] = _judge(samples, term, x, energy, work)
+    figures[OBJECTIVE], figures[RESIDUAL], figures[GAP] = _judge(samples, term, x, energy, math.inf, work)
+    older = oldest = figures[OBJECTIVE]
     if budget:
         evaluate(samples, u, work.slope, work)
     while steps < burst and figures[RESIDUAL] > tol and ridge >= LEAST_RIDGE:
         taken, exact = _round(samples, x, ridge, term, rough, budget - steps, u, work)
         steps += taken
+        move = 0.0
         for i in range(len(x)):
             work.trial[i] = min(max(u[i], term.lower), term.upper)
-        verdict = _judge(samples, term, work.trial, energy, work)
-        # A rough round that has not lowered the objective is carried on to its end.
-        if verdict[0] <= figures[OBJECTIVE] or exact or not rough:
+            move = max(move, abs(work.trial[i] - x[i]))
+        # At the end of an exact round, the anchor's pull is the only unbalanced force.
+        verdict = _judge(samples, term, work.trial, energy, ridge * move if exact else math.inf, work)
+        # A rough round is carried on to its end if it is no better than the last three.
+        if verdict[0] < max(figures[OBJECTIVE], older, oldest) or exact or not rough:
+            older, oldest = figures[OBJECTIVE], older
             copy(x, work.trial)
             figures[OBJECTIVE], figures[RESIDUAL], figures[GAP] = verdict
             ridge, rough = ridge / SHRINK**samples.order, _ROUGH
@@ -248,8 +270,9 @@ def smooth(
     misfit, states = fit(samples, work.free, ridge, widths, u, work.slope, work.states), work.states
     penalty, logarithm, product = 0.0, 0.0, states[WORK - 1]
     for i in range(1, len(u)):
-        penalty += u[i] * u[i] / widths[i]
-        product *= 1 + states[WORK * i + WORK - 1] * widths[i] / ridge
+        curvature = states[WORK * i + WORK - 1]
+        own = stiffness(ridge, widths, i, curvature)
+        penalty, product = penalty + own * u[i] * u[i], product * (1 + curvature / own)
         if product > 1e100:
             logarithm, product = logarithm + math.log(product), 1.0
-    return misfit, misfit + ridge * penalty, logarithm + math.log(product)
+    return misfit, misfit + penalty, logarithm + math.log(product)

@@ -36,6 +36,12 @@ class Samples(NamedTuple):
 
 
 @subroutine
+def stiffness(ridge: float, widths: Array, i: int, curvature: float) -> float:
+    """The ridge of jump i. A spline's is kept clear of the rounding errors in the curvature."""
+    return max(ridge / widths[i], 1e-9 * curvature, 1e-100) if len(widths) else ridge
+
+
+@subroutine
 def _staircase(samples: Samples, free: Array, ridge: float, u: Array, g: Array) -> float:
     """Order 1. A free jump's gain and offset wait in `g` and `u` for the forward pass."""
     y, known = samples.y, samples.known
@@ -78,9 +84,9 @@ def _backwards(
             break
         jump, kept = pull[i], 1.0
         if free[i]:
-            stiffness = ridge / widths[i] if len(widths) else ridge
-            inverse = 1 / (p33 + stiffness)
-            kept = stiffness * inverse
+            own = stiffness(ridge, widths, i, p33)
+            inverse = 1 / (p33 + own)
+            kept = own * inverse
             jump, k0, k1, k2 = (
                 -(q3 + pull[i]) * inverse,
                 p03 * inverse,
@@ -147,7 +153,7 @@ def fit(
             s1, s2 = s1 + a * s2 + b * s3 if order > 2 else 0.0, s2 + a * s3
             slope = work[at] * s0 + work[at + 1] * s1 + work[at + 2] * s2 + p33 * s3 + work[at + 4]
             if free[i]:
-                u[i] = (slope + u[i]) * (-1 / (p33 + (ridge / widths[i] if len(widths) else ridge)))
+                u[i] = (slope + u[i]) * (-1 / (p33 + stiffness(ridge, widths, i, p33)))
             g[i], s3 = slope + p33 * u[i], s3 + u[i]
         work[at], work[at + 1], work[at + 2], work[at + 3], work[at + 4] = s0, s1, s2, s3, p33
         misfit += known[i] * ((s2 if order == 2 else s1 if order == 3 else s0) - y[i]) ** 2

@@ -8,7 +8,6 @@ from ..._engine import tuning
 from ..._engine.integrals import Misfit, RowPenalty, SparseJumps
 from ..._engine.smoothing import Smoothing
 from ..._engine.solvers import Limits
-from ..._kernels.jumps import LEAST_RIDGE
 from ..._typing import Array
 from ..run import Run, Units
 from .positions import Positions
@@ -22,9 +21,11 @@ class Curves:
 
     def __init__(self, rows: Rows, positions: Positions, order: int) -> None:
         self._rows, self._order, self._spacing = rows, order, positions.spacing
-        self._slopes = _take_out_line(rows.y, rows.known, np.cumsum(positions.steps))
-        self._rough = Misfit(order + 1, positions.steps, rows.y, rows.known)
-        self._stiff = Misfit(order + 2, positions.steps, rows.y, rows.known)
+        steps, self._places = positions.bridged()
+        y, known = np.zeros((len(rows.y), len(steps))), np.zeros((len(rows.y), len(steps)), np.uint8)
+        y[:, self._places], known[:, self._places] = rows.y, rows.known
+        self._slopes = _take_out_line(y, known, np.cumsum(steps))
+        self._rough, self._stiff = (Misfit(order + more, steps, y, known) for more in (1, 2))
         # With the fewest samples there is one polynomial through them, which has no variation.
         self._ample = self._rough.counts > order + 1
         self.smooth, self.weights = np.zeros(len(rows.y), bool), np.ones(len(rows.y))
@@ -62,7 +63,7 @@ class Curves:
         out, unit = np.empty_like(self._rows.y), self._rows.unit
 
         def result(chosen: Array, misfit: Misfit, x: Array) -> Array:
-            out[chosen] = misfit.derivatives(x, self._order)
+            out[chosen] = misfit.derivatives(x, self._order)[:, self._places]
             if self._order == 1:
                 return self._rows.restore((out + self._slopes) * (unit / self._spacing))
             return self._rows.restore(out * (unit / self._spacing / self._spacing))
@@ -70,12 +71,13 @@ class Curves:
         limits, spent = run.limits(*_DEFAULTS), 0.0
         if self.smooth.any():
             stiff = self._stiff.rows(self.smooth)
-            spline = Smoothing(stiff, self.weights[self.smooth].clip(LEAST_RIDGE, 1e200))
+            spline = Smoothing(stiff, self.weights[self.smooth].clip(0, 1e200))
             write = partial(result, self.smooth, stiff)
             if self.smooth.all():
                 return write(run.solve(spline, limits, Units(write, unit * unit)))
             x, measure = spline.solve()
-            out[self.smooth], spent = stiff.derivatives(x, self._order), measure.objective
+            out[self.smooth] = stiff.derivatives(x, self._order)[:, self._places]
+            spent = measure.objective
         rough = self._rough.rows(~self.smooth)
         problem = SparseJumps(rough, RowPenalty(self.weights[~self.smooth]))
         write = partial(result, ~self.smooth, rough)

@@ -87,7 +87,9 @@ def inverse_integrate(
     require(solver, problem)
 
     def pulses(x: Array) -> Array:
-        return rows.restore((x * length * rows.unit).clip(lower, upper) + 0.0)
+        result = x * length
+        result *= rows.unit
+        return rows.restore(result.clip(lower, upper, out=result))
 
     with run.threads():
         if given is None:

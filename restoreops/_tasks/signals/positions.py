@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..._arrays import finite_array
 from ..._typing import Array
 
+_LONG = 2.0  # A step this many times the usual one is a pause.
+
 
 class Positions(NamedTuple):
     """Where the samples lie."""
@@ -16,6 +18,24 @@ class Positions(NamedTuple):
     """Each one's distance from the one before, over the size of `spacing`. The first is zero."""
     spacing: float
     """The median step, which is negative if the positions fall."""
+
+    def bridged(self) -> tuple[Array, Array]:
+        """The steps with unknown samples put into each pause, and where the given samples are then.
+
+        A curve can only bend at a sample, so without them a pause would tie its two sides together.
+        The new steps double from each side up to the middle.
+        """
+        steps = self.steps
+        beside = np.minimum(np.roll(steps, 1), np.roll(steps, -1)).clip(1)
+        pauses = np.flatnonzero(steps > _LONG)
+        halvings = np.log2(steps[pauses] / beside[pauses] / 2).astype(int).clip(1)
+        counts = np.ones(len(steps), int)
+        counts[pauses] = 2 * halvings
+        longer, ends = steps.repeat(counts), np.cumsum(counts)
+        for pause, count in zip(pauses, halvings, strict=True):
+            shares = 2.0 ** np.arange(count) / (2.0 ** (count + 1) - 2)
+            longer[ends[pause] - 2 * count : ends[pause]] *= np.concatenate([shares, shares[::-1]])
+        return longer, ends - 1
 
 
 def read_positions(x: ArrayLike | None, length: int) -> Positions:

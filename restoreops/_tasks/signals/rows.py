@@ -31,16 +31,19 @@ class Rows:
                 f"{counts.max()}. Its shape is {array.shape}."
             )
         self._usable = counts >= least
-        self.known = np.ascontiguousarray(known[self._usable]).view(np.uint8)
-        self.y = np.ascontiguousarray(values[self._usable])
-        self.y[self.known == 0] = 0
+        if not self._usable.all():
+            values, known = values[self._usable], known[self._usable]
+        self.y, self.known = np.ascontiguousarray(values), np.ascontiguousarray(known).view(np.uint8)
+        self.y[~known] = 0
         self.unit = math.ldexp(0.5, math.frexp(max(self.y.max(), -self.y.min()))[1])
         self.y /= self.unit
 
     def restore(self, rows: Array) -> Array:
         """Rows in the caller's shape and type, with NaN for the signals that were left out."""
-        result = np.full((len(self._usable), self.length), np.nan, self._type)
-        result[self._usable] = rows
+        result = rows.astype(self._type, copy=False)
+        if not self._usable.all():
+            result = np.full((len(self._usable), self.length), np.nan, self._type)
+            result[self._usable] = rows
         return np.ascontiguousarray(np.moveaxis(result.reshape(*self._others, -1), -1, self.axis))
 
     def listed(self, values: Array) -> Any:
