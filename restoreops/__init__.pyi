@@ -2,6 +2,7 @@ from . import metrics
 from ._engine.driver import ConvergenceWarning
 from ._report import Progress, Report
 from ._tasks.coding import learn_dictionary, sparse_code
+from ._tasks.deconvolve import deconvolve
 from ._tasks.denoise import denoise
 from ._tasks.inpaint import inpaint
 from ._tasks.noiselet import inverse_noiselet, noiselet
@@ -15,6 +16,7 @@ __all__ = [
     "ConvergenceWarning",
     "Progress",
     "Report",
+    "deconvolve",
     "denoise",
     "differentiate",
     "inpaint",

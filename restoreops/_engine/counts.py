@@ -26,6 +26,7 @@ class Divergence(Smooth):
 
     def __init__(self, atoms: Array, data: kernels.Photons) -> None:
         self.atoms, self.data = atoms, data
+        self.projection = lambda x: np.maximum(x, 0)
 
     @property
     def lipschitz(self) -> float:

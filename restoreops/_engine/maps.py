@@ -25,6 +25,7 @@ def _turned(x: Array) -> Array:
 class _TurnedSmooth(Smooth):
     def __init__(self, inner: Smooth) -> None:
         self._inner, self.bounded = inner, inner.bounded
+        self.projection = inner.projection
 
     @property
     def lipschitz(self) -> float:

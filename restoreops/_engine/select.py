@@ -20,10 +20,15 @@ def select(problem: Problem, name: str = "auto") -> Choice:
     return fitting[0], "it is the first solver that takes a problem of this form"
 
 
+def takes(name: str, problem: Problem | type[Problem]) -> bool:
+    """Whether the solver of this name, or for "auto" any, takes the problem or its form."""
+    return any(name in ("auto", s.name) and s.lacks(problem) is None for s in SOLVERS)
+
+
 def require(name: str, *problems: Problem | type[Problem]) -> list[Solver[Any]]:
     """The solvers for any of these problems or forms, of which `name` must be one, or "auto"."""
     fitting = [s for s in SOLVERS if any(s.lacks(problem) is None for problem in problems)]
-    names = ["auto", *(solver.name for solver in fitting)]
+    names = list(dict.fromkeys(["auto", *(solver.name for solver in fitting)]))
     if name in names:
         return fitting
     lacks = [solver.lacks(problems[-1]) for solver in SOLVERS if solver.name == name]

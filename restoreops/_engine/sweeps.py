@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._kernels import differences, threads
+from .._kernels import differences, dual_steps, threads
 from .._typing import Array
 from .composite import TotalVariation
 from .operators import SPAN
@@ -61,6 +61,34 @@ class Sweeps:
             differences.primal_dual_steps(*fixed, plan, numbers, differences.make_scratch(p))
 
         for plans in passes:
+            threads.spread(follow, plans)
+
+
+class DualSweeps:
+    """Advances the dual field `p` of denoising with momentum, and a `mean` of its primal points."""
+
+    def __init__(
+        self, variation: TotalVariation, noisy: Array, weight: float, mean: Array, p: Array
+    ) -> None:
+        self._lattice = variation.operator.lattice
+        self._arrays = noisy, mean, np.empty_like(mean), p, p.copy()
+        self._numbers = weight, 1 / (weight * variation.operator.norm**2)
+        self._plans: dict[int, list[list[Array]]] = {}
+
+    def run(self, steps: Sequence[tuple[float, float]]) -> None:
+        """Take a step for each pair of the mean's share and the momentum."""
+        noisy, _, _, p, _ = self._arrays
+        if len(steps) not in self._plans:
+            self._plans[len(steps)] = _plan(
+                self._lattice.bands, len(steps), SPAN // 2 // len(noisy)
+            )
+        numbers = np.array([(*self._numbers, *step) for step in steps], noisy.dtype)
+        fixed = *self._arrays, self._lattice.stencil
+
+        def follow(plan: Array) -> None:
+            dual_steps.steps(*fixed, plan, numbers, differences.make_scratch(p))
+
+        for plans in self._plans[len(steps)]:
             threads.spread(follow, plans)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,8 @@ class Smooth(ABC):
 
     bounded = True
     """Whether `lipschitz` is finite. Finding its value may take time."""
+    projection: Callable[[Array], Array] | None = None
+    """Onto a set that holds the solution, if the function is only tame there."""
 
     @property
     @abstractmethod

@@ -1,6 +1,7 @@
-"""The shift-invariant wavelet frame, with reflecting borders."""
+"""The shift-invariant wavelet frame."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,34 +9,50 @@ from .._kernels import filters, threads
 from .._typing import Array
 from .operators import Operator
 
-WAVELET = "sym4"
 LEVELS = 2
-DECAY = 0.2  # A level's weight, relative to the next finer one's.
 
 
-def _filter_bank() -> Array:
+class Family(NamedTuple):
+    """A choice of frame."""
+
+    wavelet: str
+    decay: float
+    """A level's weight, relative to the next finer one's."""
+    border: str
+    """A mode of `numpy.pad`."""
+
+
+SYMLET = Family("sym4", 0.2, "symmetric")
+"""Does best at filling gaps."""
+HAAR = Family("haar", 0.35, "wrap")
+"""Does best at deblurring, and has a Fourier spectrum."""
+
+
+def _filter_bank(family: Family) -> Array:
     import pywt
 
-    bank: Array = np.array(pywt.Wavelet(WAVELET).filter_bank[:2]) / math.sqrt(2)
+    bank: Array = np.array(pywt.Wavelet(family.wavelet).filter_bank[:2]) / math.sqrt(2)
     bank[1] -= bank[1].mean()  # The tabulated taps leave 1e-12 of a constant.
     return bank
 
 
-def support() -> int:
+def support(family: Family = SYMLET) -> int:
     """How far apart two points can be and still share a coefficient."""
-    return int(_filter_bank().shape[1] - 1) * ((1 << LEVELS) - 1)
+    return int(_filter_bank(family).shape[1] - 1) * ((1 << LEVELS) - 1)
 
 
 class _Filter:
-    """A centred convolution along one axis of a mirrored signal, with `spacing` between taps."""
+    """A centred convolution along one axis of a padded signal, with `spacing` between taps."""
 
-    def __init__(self, taps: Array, spacing: int, shape: tuple[int, ...], axis: int) -> None:
+    def __init__(
+        self, taps: Array, spacing: int, shape: tuple[int, ...], axis: int, border: Any
+    ) -> None:
         self._outer, self._inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
         length, centre = shape[axis], round(float(np.arange(len(taps)) @ taps**2 / (taps @ taps)))
         margin = len(taps) * spacing
-        mirrored = np.pad(np.arange(length), margin, "symmetric")
+        padded = np.pad(np.arange(length), margin, border)
         starts = margin + (centre - np.arange(len(taps))) * spacing
-        self._taps, self._columns = taps, mirrored[np.add.outer(starts, np.arange(length))]
+        self._taps, self._columns = taps, padded[np.add.outer(starts, np.arange(length))]
         fresh = np.diff(self._columns, prepend=-2) != 1
         tap, row = np.nonzero(fresh)
         lengths = np.diff(np.flatnonzero(fresh), append=fresh.size)
@@ -68,18 +85,19 @@ class Wavelets(Operator):
     Away from the borders they are those of `pywt.swtn` with ``norm=True``, but for a shift.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._size, self._bands, bank = math.prod(shape), 1 << len(shape), _filter_bank()
+    def __init__(self, shape: tuple[int, ...], family: Family = SYMLET) -> None:
+        self._decay = family.decay
+        self._size, self._bands, bank = math.prod(shape), 1 << len(shape), _filter_bank(family)
         self._levels = [
             [
-                [_Filter(taps, 1 << level, shape, axis) for taps in bank]
+                [_Filter(taps, 1 << level, shape, axis, family.border) for taps in bank]
                 for axis in range(len(shape))
             ]
             for level in range(LEVELS)
         ]
         bound = 0.0
         for pairs in reversed(self._levels):
-            bound = math.prod(map(_Filter.gain, pairs)) * max(1, DECAY**2 * bound)
+            bound = math.prod(map(_Filter.gain, pairs)) * max(1, self._decay**2 * bound)
         self.norm = math.sqrt(bound)
 
     def apply(self, x: Array) -> Array:
@@ -94,7 +112,7 @@ class Wavelets(Operator):
                     for part, half in zip(pair, halves, strict=True):
                         part.add(bands, half)
                     bands = halves.reshape(-1, self._size)
-                np.multiply(bands[1:], DECAY**level, out=out[channel, level])
+                np.multiply(bands[1:], self._decay**level, out=out[channel, level])
 
         threads.spread(analyse, range(len(x)))
         return out.reshape(len(x), -1)
@@ -103,7 +121,7 @@ class Wavelets(Operator):
         def synthesise(details: Array) -> Array:
             bands = np.zeros((1, self._size), y.dtype)
             for level in reversed(range(LEVELS)):
-                bands = np.concatenate([bands, details[level] * DECAY**level])
+                bands = np.concatenate([bands, details[level] * self._decay**level])
                 for pair in self._levels[level]:
                     halves = bands.reshape(2, -1, self._size)
                     bands = np.zeros_like(halves[0])

@@ -26,7 +26,8 @@ def make_scratch(field: Array) -> Array:
 
 
 @subroutine
-def _difference(x: Array, stencil: Stencil, axis: int, start: int, out: Array) -> None:
+def difference_run(x: Array, stencil: Stencil, axis: int, start: int, out: Array) -> None:
+    """out = the differences along an axis, at the points from `start` on."""
     extents, strides, ahead, _ = stencil
     here, stop = x[start:], start + len(out)
     if ahead.size:
@@ -58,14 +59,14 @@ def _difference_behind(x: Array, stencil: Stencil, axis: int, start: int, out: A
     first = min(max(strides[axis] - start, 0), len(out))
     for i in range(first):
         out[i] = 0
-    _difference(x, stencil, axis, max(start - strides[axis], 0), out[first:])
+    difference_run(x, stencil, axis, max(start - strides[axis], 0), out[first:])
     for i in range(len(out)):
         out[i] = -out[i]
 
 
 @subroutine
-def _add_adjoint(p: Array, stencil: Stencil, axis: int, start: int, out: Array) -> None:
-    """`p` must be zero at the points that have no neighbour ahead."""
+def add_adjoint_run(p: Array, stencil: Stencil, axis: int, start: int, out: Array) -> None:
+    """The adjoint of that, added to `out`. `p` must be zero at points with none ahead."""
     _, strides, _, behind = stencil
     here = p[start:]
     if behind.size:
@@ -88,7 +89,7 @@ def gradient(x: Array, stencil: Stencil, start: int, stop: int, out: Array) -> N
     """out = D x."""
     for axis in range(out.shape[0]):
         for channel in range(len(x)):
-            _difference(x[channel], stencil, axis, start, out[axis, channel, start:stop])
+            difference_run(x[channel], stencil, axis, start, out[axis, channel, start:stop])
 
 
 @kernel
@@ -96,7 +97,7 @@ def add_adjoint(p: Array, stencil: Stencil, start: int, stop: int, out: Array) -
     """out += D' p, for a field that is zero at the points with no neighbour ahead."""
     for channel in range(len(out)):
         for axis in range(len(p)):
-            _add_adjoint(p[axis, channel], stencil, axis, start, out[channel, start:stop])
+            add_adjoint_run(p[axis, channel], stencil, axis, start, out[channel, start:stop])
 
 
 @kernel
@@ -112,7 +113,7 @@ def variation(
             squares[i] = 0
         for axis in range(len(stencil[0])):
             for channel in range(len(x)):
-                _difference(x[channel], stencil, axis, low, change)
+                difference_run(x[channel], stencil, axis, low, change)
                 for i in range(size):
                     squares[i] += change[i] * change[i]
         flags = counted[low : low + size]
@@ -145,7 +146,7 @@ def relax(
             for i in range(size):
                 total[i] = given[i]
             for axis in range(len(stencil[0])):
-                _difference(row, stencil, axis, low, change)
+                difference_run(row, stencil, axis, low, change)
                 for i in range(size):
                     total[i] += change[i]
                 _difference_behind(row, stencil, axis, low, change)
@@ -178,7 +179,7 @@ def _descend(
             for i in range(len(slope)):
                 slope[i] = 0
         for axis in range(len(p)):
-            _add_adjoint(p[axis, channel], stencil, axis, low, slope)
+            add_adjoint_run(p[axis, channel], stencil, axis, low, slope)
         now, ahead, movable = x[channel, low:], leap[channel, low:], free[channel % len(free), low:]
         for i in range(len(slope)):
             value = now[i]
@@ -198,7 +199,7 @@ def _ascend(
     for axis in range(len(p)):
         for channel in range(channels):
             trial, now = scratch[1 + axis * channels + channel, :size], p[axis, channel, low:]
-            _difference(leap[channel], stencil, axis, low, trial)
+            difference_run(leap[channel], stencil, axis, low, trial)
             for i in range(size):
                 value = now[i] + sigma * trial[i]
                 trial[i] = value

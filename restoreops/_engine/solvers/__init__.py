@@ -2,7 +2,20 @@
 
 from typing import Any
 
-from . import admm, ahsdm, direct, gmsa, low_rank, nmf, primal_dual, semismooth, shrinkage
+from . import (
+    admm,
+    ahpe,
+    ahsdm,
+    anpe,
+    direct,
+    gmsa,
+    low_rank,
+    nmf,
+    plug_and_play,
+    primal_dual,
+    semismooth,
+    shrinkage,
+)
 from .base import Form, Limits, Solver, State
 
 __all__ = ["SOLVERS", "Form", "Limits", "Solver", "State"]
@@ -19,9 +32,12 @@ SOLVERS: tuple[Solver[Any], ...] = (
     nmf.SOLVER,
     semismooth.ADMM,
     semismooth.FIXED,
+    ahpe.SOLVER,
+    anpe.SOLVER,
     primal_dual.SOLVER,
     admm.SOLVER,
     ahsdm.SOLVER,
     shrinkage.SOLVER,
     low_rank.SOLVER,
+    plug_and_play.SOLVER,
 )

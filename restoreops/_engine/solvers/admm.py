@@ -12,22 +12,53 @@ It converges for any rho > 0 and 0 < alpha < 2.
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
-from ..composite import Composed, Composite
+from ..composite import Composed, Composite, TotalVariation
 from ..operators import Identity
+from ..spectral import Spectral
 from ..splitting import joint_solver, separable
-from ..terms import Term
+from ..sweeps import Sweeps
+from ..terms import Box, Term
 from ..vectors import add
 from .base import Limits, Solver, State
 
+_BURST = 5
 _RELAXATION = 1.8
 _PENALTY = 1.2  # rho, times the problem's scale.
 
 
 def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
-    """Run the method. The copy that belongs to g is the state, since it meets g's constraint."""
+    """Run the method, with the data term inside the x-step where a transform allows that."""
+    return _spectral(problem, limits) if isinstance(problem, Spectral) else _general(problem)
+
+
+def _spectral(problem: Spectral, limits: Limits) -> Iterator[State]:
+    """The copy z is eliminated, which leaves p~ = prox(rho h*)(p + rho L (2 x~ - x))."""
+    [part], [p], rho = problem.composed, problem.initial_duals(), _PENALTY / problem.scale
+    descent, leap, sweeps = problem.descent(rho), np.empty_like(problem.start), None
+    if isinstance(part, TotalVariation):
+        sweeps = Sweeps(part, Box(), leap, leap, p, 0.0, rho)
+    for done in count(0, _BURST):
+        steps = min(_BURST, limits.max_num_iter - done)
+        for relaxation in [_RELAXATION] * (steps - 1) + [1.0]:  # The last makes p feasible.
+            leap.fill(0)
+            part.operator.add_adjoint(leap, p)
+            descent.step(leap, relaxation)
+            if sweeps:
+                sweeps.ascend(relaxation)
+            else:
+                trial = part.operator.apply(leap)
+                add(trial, p, keep=rho)
+                part.term.conjugate_prox(trial, rho)
+                add(p, trial, relaxation, keep=1 - relaxation)
+        yield State(descent.point(), lambda: [p], steps)
+
+
+def _general(problem: Composite) -> Iterator[State]:
+    """The copy that belongs to g is the state, since it meets g's constraint."""
     duals = problem.initial_duals()
     parts = [Composed(problem.simple, Identity()), *problem.composed]
     multipliers = [np.zeros_like(problem.start), *duals]
@@ -61,6 +92,8 @@ def iterate(problem: Composite, limits: Limits) -> Iterator[State]:
 
 
 def _needs(problem: Composite) -> str | None:
+    if isinstance(problem, Spectral):
+        return None
     if problem.smooth is not None and not isinstance(problem.smooth, Term):
         return "a proximal map of the data term"
     if not separable([part.operator for part in problem.composed]):
@@ -69,7 +102,8 @@ def _needs(problem: Composite) -> str | None:
 
 
 def _suits(problem: Composite) -> str | None:
-    if problem.smooth and problem.composed and all(p.operator.direct for p in problem.composed):
+    direct = problem.composed and all(part.operator.direct for part in problem.composed)
+    if isinstance(problem, Spectral) or (problem.smooth and direct):
         return "its linear systems have direct solutions, which reach across the grid in one step"
     return None
 

@@ -145,7 +145,7 @@ def _descend(
 def _suits(problem: Composite) -> str | None:
     if problem.multigrid is not None:
         return "a gap is wide, and a multigrid metric makes the iterations independent of its width"
-    if _fused_part(problem):
+    if _fused_part(problem) and problem.smooth is None:
         return "total variation in a box has a fused kernel, and needs no linear solve"
     return None
 

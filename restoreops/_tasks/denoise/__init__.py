@@ -9,16 +9,16 @@ from ..._arrays import ChannelAxis
 from ..._engine.coding import LeastSquares
 from ..._engine.dictionary import Dictionary
 from ..._engine.patches.low_rank import PASSES, Noisy
-from ..._engine.patches.noise import estimate_sigma
-from ..._engine.select import require
-from ..._typing import Array
+from ..._engine.problem import Problem
+from ..._engine.select import require, takes
 from .. import options
 from ..coding import read_dictionary
 from ..images import Image
-from ..inpaint import inpaint
+from ..noise import fill_gaps, read_sigmas
 from ..quality import read_reference
 from ..run import Callback, Run, Units
 from . import dictionary as coded
+from . import variation
 from .components import Components
 
 
@@ -49,13 +49,14 @@ def denoise(
     sigma : float or sequence of float, optional
         The standard deviation of the noise, in the units of `image`: one for all channels, or one
         for each. By default it is estimated for each. A channel with none comes back unchanged.
-    method : {"auto", "dictionary"}
+    method : {"auto", "dictionary", "tv"}
         "auto" estimates groups of similar patches at low rank, and does best. "dictionary" codes
-        every patch with few atoms, and is what "auto" means if `dictionary` or `weight` is given,
-        or if `solver` is "gmsa".
+        every patch with few atoms. "tv" minimises ``1/2 squared error + weight * TV``, which suits
+        flat regions with sharp edges. "auto" means "dictionary" if `dictionary` is given, "tv" if
+        `weight` alone is, and whichever method a named `solver` belongs to.
     weight : float, optional
-        The cost of an atom in ``1/2 squared error + weight * atoms``, in the squared units of
-        `image`. By default it is 6 times the variance of the noise.
+        For "tv" it is in the units of `image`. For "dictionary" it is the cost of an atom, in the
+        squared units of `image`. By default it follows from the noise.
     dictionary : array_like, shape (atoms, pixels), optional
         Flat square patches (cubes, for a volume), used as they are, on patches less their mean. By
         default 256 atoms of 8 by 8 pixels are learned from `image`. See `learn_dictionary`.
@@ -67,11 +68,13 @@ def denoise(
         `skimage.img_as_float`.
     rng : int, numpy.random.Generator or None
         Chooses the patches that a dictionary is learned from.
-    solver : {"auto", "low-rank", "gmsa"}
-        The algorithm: one for each method.
+    solver : str
+        "auto"; "low-rank" for the default method; "gmsa" for "dictionary"; and for "tv", "ahpe",
+        "admm", "primal-dual" or "ahsdm".
     tol, max_num_iter : optional
-        For "dictionary", the limits on each patch's sweeps, as in `sparse_code`. "auto" makes three
-        passes, unless `max_num_iter` is less.
+        For "tv", `tol` is the relative duality gap at which to stop, by default 1e-4. For
+        "dictionary" they limit each patch's sweeps, as in `sparse_code`. "auto" makes three passes,
+        unless `max_num_iter` is less.
     workers, callback, reference, return_report
         As in `inpaint`.
 
@@ -91,29 +94,26 @@ def denoise(
     True
     """
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
-    options.choice(method, "method", ("auto", "dictionary"))
+    options.choice(method, "method", ("auto", "dictionary", "tv"))
     picture = Image.read(image, None, channel_axis, preserve_range)
     atoms = None if dictionary is None else read_dictionary(dictionary)
     cost = None if weight is None else options.non_negative(weight, "weight")
     truth, random = read_reference(reference, picture.values.shape), options.generator(rng)
-    any_code = LeastSquares(Dictionary(np.eye(1), 0.0, 1.0), np.eye(1))
-    if method == "auto":
-        require(solver, Noisy, any_code)
-    groups = method == "auto" and atoms is None and cost is None and solver in ("auto", "low-rank")
-    require(solver, Noisy if groups else any_code)
-    sigmas = _sigmas(sigma, picture)
-    run.parameters |= {
-        "method": "groups" if groups else "dictionary",
-        "channel_axis": picture.channel_axis,
-        "sigma": (sigmas / picture.unit).tolist(),
-    }
-    if picture.missing.any():
-        _fill(picture, sigmas, workers)
-    if sigmas.any():
+    method = _method(method, solver, coded=atoms is not None, weighted=cost is not None)
+    run.parameters |= {"method": method, "channel_axis": picture.channel_axis}
+    sigmas = np.zeros(len(picture.planes))
+    if method != "tv" or cost is None or sigma is not None:
+        sigmas = read_sigmas(sigma, picture)
+        run.parameters["sigma"] = (sigmas / picture.unit).tolist()
+    fill_gaps(picture, sigmas, workers)
+    if method == "tv":
+        with run.threads():
+            variation.denoise(run, picture, sigmas, None if cost is None else cost * picture.unit)
+    elif sigmas.any():
         with run.threads():
             parts = Components(picture, sigmas)
             units = Units(lambda x: parts.write(picture.values.copy(), x.copy()), parts.variance)
-            if groups:
+            if method == "groups":
                 limits = run.limits(0.0, len(PASSES))._replace(tol=0.0)
                 x = run.solve(Noisy(parts.values), limits, units)
             else:
@@ -125,28 +125,22 @@ def denoise(
     return run.finish(picture.values, truth, picture.quality)
 
 
-def _sigmas(sigma: ArrayLike | None, image: Image) -> Array:
-    """The noise of each channel, in the units of the image's values."""
-    channels = len(image.planes)
-    if sigma is None:
-        masks = np.broadcast_to(image.missing, image.planes.shape)
-        pairs = zip(image.planes, masks, strict=True)
-        return np.array(
-            [estimate_sigma(*(np.atleast_1d(a.squeeze()) for a in pair)) for pair in pairs]
-        )
-    given = np.asarray(sigma, dtype=object)
-    if given.shape not in ((), (channels,)):
-        raise ValueError(
-            f"sigma has shape {given.shape}. Give one number, or one for each of the {channels} "
-            "channels."
-        )
-    values = [options.non_negative(value, "sigma") for value in given.flat]
-    return np.full(channels, np.multiply(values, image.unit))
-
-
-def _fill(image: Image, sigmas: Array, workers: int | None) -> None:
-    """Give the missing entries values, from what is under the noise around them."""
-    missing = np.broadcast_to(image.missing, image.planes.shape)
-    noise = float(sigmas.mean())
-    filled = inpaint(image.planes, missing, sigma=noise, channel_axis=0, workers=workers)
-    np.copyto(image.planes, filled, where=missing)
+def _method(method: str, solver: str, *, coded: bool, weighted: bool) -> str:
+    """The method that the arguments mean, after a check that the solver belongs to it."""
+    any_code = LeastSquares(Dictionary(np.eye(1), 0.0, 1.0), np.eye(1))
+    problems: dict[str, Problem | type[Problem]] = {
+        "groups": Noisy,
+        "tv": variation.example(),
+        "dictionary": any_code,
+    }
+    if method == "tv" and coded:
+        raise ValueError("dictionary has no use with method='tv'. Use method='dictionary'.")
+    if method == "auto" and coded:
+        method = "dictionary"
+    elif method == "auto":
+        if weighted:
+            del problems["groups"]
+        require(solver, *problems.values())
+        method = next(name for name, problem in problems.items() if takes(solver, problem))
+    require(solver, problems[method])
+    return method

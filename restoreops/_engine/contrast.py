@@ -1,0 +1,60 @@
+"""What the spectrum of a blurred, noisy signal tells of the signal itself."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .blur import Blur, laplacian
+
+_FREQUENCIES = 1 << 14  # The most that are looked at.
+
+
+class Contrast(NamedTuple):
+    """The most likely Gaussian signal whose power falls as the square of the frequency.
+
+    That of photographs roughly does.
+    """
+
+    slope: float
+    """The typical difference between its neighbours."""
+    doubt: float
+    """The typical error of its best linear estimate."""
+    weight: float
+    """The weight of a total variation. The form is that of a Laplace prior, sigma^2 over a typical
+    slope, and the constants are those that gave the best PSNR over many kernels and noises."""
+
+
+def estimate_contrast(values: Array, kernels: Array, sigma: float) -> Contrast:
+    """For `values` (channels, ...). The borders are tapered, so that they count as no edge."""
+    shape = values.shape[1:]
+    blur, taper = Blur(kernels, shape, shape, values.dtype), _taper(shape, values.dtype)
+    centred = values - values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)
+    spectra = blur.spectrum(np.multiply(centred, taper, out=centred)).reshape(len(values), -1)
+    some = np.arange(1, min(spectra.shape[1], _FREQUENCIES))
+    if spectra.shape[1] > _FREQUENCIES:  # Multiples of the golden ratio spread evenly.
+        some = 1 + (some * 0.6180339887 % 1 * (spectra.shape[1] - 1)).astype(int)
+    power = np.mean(np.abs(spectra[:, some]).astype(np.float64) ** 2, axis=0)
+    power /= np.sum(taper**2, dtype=np.float64)
+    passed = np.mean(np.abs(blur.transfer.reshape(len(kernels), -1)[:, some]) ** 2, axis=0)
+    roughness = laplacian(shape).reshape(-1)[some]
+
+    def cost(slope: float) -> float:
+        variances = passed / roughness * slope**2 + sigma**2
+        return float(np.sum(np.log(variances) + power / variances))
+
+    slope = min(sigma * 2.0 ** np.arange(-6, 42, 2), key=cost)
+    for factor in 2.0 ** (0.5 ** np.arange(5)):
+        slope = min(slope, slope * factor, slope / factor, key=cost)
+    doubt = math.sqrt(np.mean(1 / (passed / sigma**2 + roughness / slope**2)))
+    weight = 0.68 * len(values) ** 0.15 * sigma**2 / math.cbrt(slope * doubt**2)
+    return Contrast(float(slope), doubt, weight)
+
+
+def _taper(shape: tuple[int, ...], kind: np.dtype) -> Array:
+    """One, but for a fall over the outer eighths."""
+    inward = [np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) / (n / 8 + 1) for n in shape]
+    sides = [(np.sin(np.pi / 2 * part.clip(0, 1)) ** 2).astype(kind) for part in inward]
+    return np.asarray(reduce(np.multiply.outer, sides))

@@ -1,0 +1,60 @@
+"""ADMM with a denoiser in place of a proximal map.
+
+Venkatakrishnan, Bouman and Wohlberg, "Plug-and-play priors for model based reconstruction"::
+
+    z = argmin ||blur(z) - seen||^2 + mu ||z - x + u||^2
+    x = prior(z + u)
+    u += z - x
+
+The model is not convex, and the method takes a fixed number of steps. The state keeps a share of
+the start, whose errors are of another kind.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..patches.channels import components, slope_covariance
+from ..patches.fourier import FourierPrior
+from ..patches.sharpening import Sharpening
+from ..problem import Measure
+from ..vectors import add
+from .base import Limits, Solver, State
+
+STEPS = 8
+_THRESHOLD = 0.45  # Over the typical error of a linear estimate.
+_COUPLING = 0.45  # mu, over the squared ratio of the noise to the threshold.
+_KEPT = 0.3  # The share of the start.
+_SHARED = 0.3  # How far a coefficient is judged by its frequency's energy in all the channels.
+
+
+def iterate(problem: Sharpening, limits: Limits) -> Iterator[State]:
+    """The objective is half the squared error, and the residual the share of the steps left."""
+    error, blur, start = problem.error, problem.error.blur, problem.start
+    values = start.astype(np.float32).reshape(-1, *blur.shape)
+    prior = FourierPrior(
+        values, None, components(slope_covariance(values), balanced=False), _SHARED
+    )
+    threshold = _THRESHOLD * problem.doubt
+    mu = _COUPLING * (problem.sigma / threshold) ** 2
+    back = blur.transfer.conj() / (error.power + mu)
+    x, u = start, np.zeros_like(start)
+    for done in range(1, STEPS + 1):
+        # Where nothing is seen, the error counts as none.
+        z = x - blur.signal(back * blur.spectrum(error.errors(x - u)))
+        x = prior(z.astype(np.float32, copy=False), threshold, done)[0].astype(z.dtype, copy=False)
+        u, blend = z - x, start.copy()
+        add(blend, x, 1 - _KEPT, keep=_KEPT)
+        yield State(
+            blend,
+            measure=Measure(error.weight * error.value(blend), 1 - done / STEPS),
+            supersedes=True,
+        )
+
+
+SOLVER = Solver(
+    "plug-and-play",
+    Sharpening,
+    iterate,
+    suits=lambda problem: "a patch prior has no proximal map, so its denoiser takes that place",
+)

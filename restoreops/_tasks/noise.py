@@ -1,0 +1,39 @@
+"""The `sigma` argument of the tasks that estimate it by default."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.patches.noise import estimate_sigma
+from .._typing import Array
+from . import options
+from .images import Image
+from .inpaint import inpaint
+
+
+def read_sigmas(sigma: ArrayLike | None, image: Image) -> Array:
+    """The noise of each channel, in the units of the image's values."""
+    channels = len(image.planes)
+    if sigma is None:
+        masks = np.broadcast_to(image.missing, image.planes.shape)
+        pairs = zip(image.planes, masks, strict=True)
+        return np.array(
+            [estimate_sigma(*(np.atleast_1d(a.squeeze()) for a in pair)) for pair in pairs]
+        )
+    given = np.asarray(sigma, dtype=object)
+    if given.shape not in ((), (channels,)):
+        raise ValueError(
+            f"sigma has shape {given.shape}. Give one number, or one for each of the {channels} "
+            "channels."
+        )
+    values = [options.non_negative(value, "sigma") for value in given.flat]
+    return np.full(channels, np.multiply(values, image.unit))
+
+
+def fill_gaps(image: Image, sigmas: Array, workers: int | None) -> None:
+    """Give the missing entries values, from what is under the noise around them."""
+    if not image.missing.any():
+        return
+    missing = np.broadcast_to(image.missing, image.planes.shape)
+    noise = float(sigmas.mean())
+    filled = inpaint(image.planes, missing, sigma=noise, channel_axis=0, workers=workers)
+    np.copyto(image.planes, filled, where=missing)
