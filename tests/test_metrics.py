@@ -71,3 +71,17 @@ def test_psnr_does_not_take_dim_counts_for_floats_in_the_unit_range(rng):
     assert metrics.psnr(counts, counts * 1.0) == np.inf
     assert metrics.psnr(counts, counts + 0.01, data_range=10) == pytest.approx(60)
     assert metrics.psnr(counts, counts / 65535) > 200
+
+
+def test_spectral_angle():
+    angle = metrics.spectral_angle
+    assert angle([1, 0], [-2, 0]) == pytest.approx(np.pi)
+    assert angle([1e200, 0], [1e-200, 1e-210]) == pytest.approx(1e-10)
+    assert angle(np.uint8([200, 200]), np.uint8([0, 9])) == pytest.approx(np.pi / 4)
+    assert angle([1, np.nan, 0], np.ma.masked_equal([1, 5, 7], 7)) == 0
+    assert np.isnan(angle([0, 0], [1, 2]))
+    assert angle(np.ones((4, 1, 3)), np.ones((5, 3))).shape == (4, 5)
+    with pytest.raises(ValueError, match=r"3 bands.*has 2"):
+        angle([1, 2, 3], [1, 2])
+    with pytest.raises(ValueError, match="broadcast"):
+        angle(np.ones((4, 3)), np.ones((5, 3)))

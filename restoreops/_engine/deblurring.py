@@ -12,7 +12,9 @@ from .spectral import Descent, Spectral
 from .terms import Smooth
 from .vectors import add, dot
 
-_SLACK = 0.07  # The penalty on the blurred signal's copy, over the data term's own curvature.
+# The penalty on the blurred signal's copy, over the data term's curvature. Beyond the seen points
+# only the prior moves x, and must not be held back.
+_SLACK = {True: 0.1, False: 0.04}  # For a total variation, and for other priors.
 
 
 @dataclass(eq=False)
@@ -80,7 +82,7 @@ class Deblurring(Spectral):
             self.smooth.known,
             self.smooth.weight,
         )
-        share = 1.0 if known is None else _SLACK
+        share = 1.0 if known is None else _SLACK[isinstance(self.composed[0], TotalVariation)]
         inverse = 1 / (share / weight * self.smooth.power + penalty * self._prior_spectrum())
         back = inverse * blur.transfer.conj() / weight
         x, q = (

@@ -3,13 +3,15 @@ import pytest
 from numpy.testing import assert_allclose
 from oracles import dense, differences
 
+from restoreops._engine.blur import Blur
 from restoreops._engine.lattice import Lattice
 from restoreops._engine.multigrid import Multigrid
 from restoreops._engine.operators import Gradient, Identity, Matrix, Noiselet
 from restoreops._engine.splitting import Mismatch
-from restoreops._engine.wavelets import Wavelets
+from restoreops._engine.wavelets import HAAR, Wavelets
 
 SOME = np.flatnonzero(np.random.default_rng(1).random(60) < 0.7)
+KERNELS = np.random.default_rng(4).normal(size=(2, 2, 3))
 OPERATORS = {
     "identity": (Identity(), (2, 5)),
     "matrix": (Matrix(np.random.default_rng(2).normal(size=(3, 5))), (2, 5)),
@@ -22,6 +24,9 @@ OPERATORS = {
     "signal wavelets": (Wavelets((37,)), (2, 37)),
     "image wavelets": (Wavelets((3, 18)), (1, 54)),
     "volume wavelets": (Wavelets((2, 3, 4)), (1, 24)),
+    "cyclic wavelets": (Wavelets((3, 7), HAAR), (2, 21)),
+    "blur": (Blur(KERNELS[:1], (4, 5), (4, 5), np.dtype(float)), (2, 20)),
+    "padded blurs": (Blur(KERNELS, (4, 5), (6, 5), np.dtype(float)), (2, 20)),
     "mismatch": (
         Mismatch([Gradient(Lattice((3, 4))), Noiselet()], [(1, 12), (2, 1, 12), (1, 12)]),
         (48,),

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from oracles import optimum
 
+from restoreops._engine.penalties import Penalty, Simplex
 from restoreops._engine.terms import Ball, Box, MixedNorm
 
 CENTRE = np.random.default_rng(3).normal(size=(2, 6))
@@ -53,3 +54,15 @@ def test_prox_conjugate_and_slack(term, model, step, rng):
         move = x.copy()
         term.shortfall(move)
         assert_allclose(x + move, near, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_simplex_projection_and_metric_prox(seed):
+    rng = np.random.default_rng(seed)
+    x, normal, u = 3 * rng.normal(size=(1, 7)), 10 ** rng.uniform(-1, 1, 7), cp.Variable(7)
+    optimum(cp.sum_squares(u - x[0]), [u >= 0, u @ normal == 1])
+    Simplex(normal).prox(near := x.copy(), 1.0)
+    assert_allclose(near[0], u.value, atol=1e-5)
+    optimum(cp.sum_squares((u - x[0]) / np.sqrt(normal)) / 2 + 0.7 * cp.norm1(u), [u <= 2])
+    Penalty(1, np.full(7, 0.7), np.full(7, -np.inf), np.full(7, 2.0)).metric_prox(x, normal)
+    assert_allclose(x[0], u.value, atol=1e-5)

@@ -177,8 +177,8 @@ def test_inside_scikit_images_tools():
         ("method", "bm3d"),
         ("weight", np.nan),
         ("dictionary", np.eye(10)),
-        ("solver", "ahpe"),
-        ("solver", "admm"),
+        ("solver", "anpe"),
+        ("solver", "semismooth"),
         ("rng", "seed"),
     ],
 )
@@ -201,7 +201,7 @@ def test_a_tiny_sigma_changes_little(denoise, sigma):
 
 def test_no_weight_gives_the_image_back():
     image = noisy(GREY[:40, :40])
-    assert_allclose(ro.denoise(image, 0.08, weight=0), image, atol=1e-4)
+    assert_allclose(ro.denoise(image, 0.08, method="dictionary", weight=0), image, atol=1e-4)
 
 
 def test_grey_stored_as_rgb_is_denoised_as_grey(denoise):

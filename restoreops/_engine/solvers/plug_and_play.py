@@ -23,6 +23,7 @@ from .base import Limits, Solver, State
 
 STEPS = 8
 _THRESHOLD = 0.45  # Over the typical error of a linear estimate.
+_MOST = 6.0  # The largest threshold, over the noise. A higher one undoes what the data prove.
 _COUPLING = 0.45  # mu, over the squared ratio of the noise to the threshold.
 _KEPT = 0.3  # The share of the start.
 _SHARED = 0.3  # How far a coefficient is judged by its frequency's energy in all the channels.
@@ -35,7 +36,7 @@ def iterate(problem: Sharpening, limits: Limits) -> Iterator[State]:
     prior = FourierPrior(
         values, None, components(slope_covariance(values), balanced=False), _SHARED
     )
-    threshold = _THRESHOLD * problem.doubt
+    threshold = min(_THRESHOLD * problem.doubt, _MOST * problem.sigma)
     mu = _COUPLING * (problem.sigma / threshold) ** 2
     back = blur.transfer.conj() / (error.power + mu)
     x, u = start, np.zeros_like(start)

@@ -65,7 +65,7 @@ def deblur(
     contrast = estimate_contrast(values, kernels, sigma)
     strength = contrast.weight if weight is None else weight * image.unit / scaled.unit
     run.parameters["weight"] = strength * scaled.unit / image.unit if weight is None else weight
-    if method != "patch" and precision(limits.tol, strength) is np.float64:
+    if precision((_PILOT if method == "patch" else limits).tol, strength) is np.float64:
         values = scaled.read(np.float64).reshape(-1, *shape)
     frame = Frame(shape, kernels, wrap=wrap, cyclic_prior=method == "wavelet")
     missing, factor = image.missing.reshape(-1, *shape), scaled.unit * scaled.unit

@@ -16,9 +16,7 @@ def read_psf(psf: ArrayLike, image: Image) -> Array:
         if image.channel_axis is None and given.ndim == len(shape) - 1:
             hint = "Name a channel_axis, or give psf another axis, of length 1."
         elif given.ndim == image.values.ndim:
-            hint = (
-                f"Give one kernel for each of the {channels} channels, or pass channel_axis=None."
-            )
+            hint = f"Give a kernel for each of the {channels} channels, or channel_axis=None."
         else:
             hint = "It needs an axis, which may have length 1, for each of those."
         raise ValueError(

@@ -1,0 +1,151 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import dense, optimum, photo, variation
+from scipy import ndimage, signal
+
+import restoreops as ro
+import restoreops_data
+from restoreops.metrics import psnr
+
+CLEAN = restoreops_data.photograph("camera")[60:156, 180:276] / 255
+SMEAR = np.tril(np.ones((4, 6)), 1) * np.arange(1, 7) / 45  # Asymmetric, with even sides.
+SOLVERS = ["admm", "ahpe", "primal-dual", "ahsdm"]
+
+
+def blurred(clean, psf, sigma=0.005, mode="reflect"):
+    kernel = psf.reshape(psf.shape + (1,) * (clean.ndim - psf.ndim)) / psf.sum()
+    return np.random.default_rng(1).normal(ndimage.convolve(clean, kernel, mode=mode), sigma)
+
+
+@pytest.mark.parametrize("mode", ["wrap", "reflect"])
+def test_every_solver_minimises_the_tv_model(mode):
+    psf = SMEAR[:2, :3] / SMEAR[:2, :3].sum()
+    seen = blurred(photo(6, 7)[..., :2], psf, 0.02)
+    seen[2, 3] = seen[4, 4, 0] = np.nan
+    if mode == "wrap":
+        shape, matrix = (6, 7), dense(lambda x: ndimage.convolve(x, psf, mode="wrap"), (6, 7))
+    else:
+        shape, matrix = (7, 9), dense(lambda x: signal.convolve2d(x, psf, "valid"), (7, 9))
+    x, rows = cp.Variable((matrix.shape[1], 2)), seen.reshape(-1, 2)
+    known = np.nonzero(~np.isnan(rows))
+    best = optimum(
+        cp.sum_squares((matrix @ x)[known] - rows[known]) / 2 + 0.01 * variation(x, shape)
+    )
+    inside = x.value.reshape(*shape, 2)[np.s_[:, :] if mode == "wrap" else np.s_[:-1, 1:-1]]
+    for solver in SOLVERS:
+        result, report = ro.deconvolve(
+            seen, psf, weight=0.01, mode=mode, solver=solver, tol=1e-4, return_report=True
+        )
+        assert (report.solver, report.objective) == (solver, pytest.approx(best, rel=1e-4))
+        assert_allclose(result, inside, atol=3e-3)
+
+
+def test_every_solver_agrees_on_the_wavelet_model():
+    seen = blurred(CLEAN[:10, 40:52], SMEAR, 0.02, "wrap")
+    options = {"method": "wavelet", "weight": 0.01, "mode": "wrap", "return_report": True}
+    objectives = [
+        ro.deconvolve(seen, SMEAR, solver=solver, **options)[1].objective for solver in SOLVERS
+    ]
+    assert_allclose(objectives, min(objectives), rtol=1e-3)
+
+
+def test_real_borders_cost_little_and_the_default_does_best():
+    inner, scores = np.s_[8:-8, 8:-8], {}
+    seen = blurred(CLEAN, SMEAR, mode="wrap")
+    for method in ("auto", "tv", "wavelet"):
+        whole = psnr(CLEAN[inner], ro.deconvolve(seen, SMEAR, method=method, mode="wrap")[inner])
+        scores[method] = psnr(CLEAN[inner], ro.deconvolve(seen[inner], SMEAR, method=method))
+        assert scores[method] > max(whole - 0.7, psnr(CLEAN[inner], seen[inner]) + 8)
+    assert scores["auto"] == max(scores.values())
+
+
+@pytest.mark.parametrize("sigma", [0.002, 0.03])
+def test_the_weight_is_close_to_the_best(sigma):
+    seen, options = (
+        blurred(CLEAN, SMEAR, sigma),
+        {"method": "tv", "reference": CLEAN, "return_report": True, "tol": 1e-2},
+    )
+    _, report = ro.deconvolve(seen, SMEAR, **options)
+    assert report.parameters["sigma"] == pytest.approx([sigma], rel=0.25)
+    for factor in (0.25, 0.5, 2, 4):
+        other = ro.deconvolve(seen, SMEAR, weight=factor * report.parameters["weight"], **options)
+        assert report.psnr > other[1].psnr - 0.3
+
+
+@pytest.mark.parametrize("method", ["auto", "tv", "wavelet"])
+@pytest.mark.parametrize(
+    ("shape", "sides"),
+    [((80,), (4,)), ((1, 60), (1, 5)), ((30, 20), (1, 6)), ((10, 12, 14), (3, 2, 3))],
+)
+def test_any_dimension(method, shape, sides):
+    clean = np.zeros(shape)
+    clean[tuple(slice(n // 3, n // 2 + 2) for n in shape)] = 1
+    seen = blurred(clean, np.ones(sides))
+    result = ro.deconvolve(seen, np.ones(sides), 0.005, method=method, tol=1e-2)
+    assert np.std(result - clean) < np.std(seen - clean) / 3
+
+
+def test_a_kernel_for_each_channel():
+    clean, kernels = photo(40, 40), np.stack([SMEAR, SMEAR[::-1], SMEAR[:, ::-1]], axis=-1)
+    seen = np.stack([blurred(clean[..., c], kernels[..., c]) for c in range(3)], axis=-1)
+    assert psnr(clean, ro.deconvolve(seen, kernels)) > psnr(clean, seen) + 6
+
+
+def test_spellings_units_and_no_clipping():
+    seen = np.round(255 * blurred(photo(30, 32), SMEAR)).astype(np.uint8)
+    expected = ro.deconvolve(seen, SMEAR)
+    assert_allclose(ro.deconvolve(seen, -7 * SMEAR, preserve_range=True) / 255, expected, atol=1e-3)
+    assert_allclose(
+        ro.deconvolve(seen * 1e-200 - 1e-197, SMEAR) * 1e200 + 1000, 255 * expected, atol=0.3
+    )
+    assert_allclose(ro.deconvolve(seen.T, SMEAR.T, channel_axis=0).T, expected, atol=0.02)
+    assert ro.deconvolve(seen.astype("f4"), SMEAR).dtype == np.float32
+    assert_allclose(
+        ro.deconvolve(seen, SMEAR, weight=2),
+        ro.deconvolve(seen / 255, SMEAR, weight=2 / 255),
+        atol=1e-4,
+    )
+    assert_array_equal(ro.deconvolve(np.full((9, 9), -4.0), SMEAR), np.full((9, 9), -4.0))
+    star = np.zeros((21, 21))
+    star[10, 10] = 9
+    assert ro.deconvolve(blurred(star, np.ones((3, 3)), 1e-3), np.ones((3, 3))).max() > 8
+
+
+def test_the_report_names_what_ran():
+    seen = blurred(CLEAN[:32, :32], SMEAR)
+    for options, method, solver in [
+        ({}, "patch", "plug-and-play"),
+        ({"weight": 1e-3}, "tv", "admm"),
+        ({"solver": "ahpe"}, "tv", "ahpe"),
+    ]:
+        report = ro.deconvolve(seen, SMEAR, return_report=True, tol=0.05, **options)[1]
+        assert (report.parameters["method"], report.solver, report.converged) == (
+            method,
+            solver,
+            True,
+        )
+        with pytest.warns(ro.ConvergenceWarning):
+            ro.deconvolve(seen, SMEAR, max_num_iter=2, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"psf": [[1, -1]]}, "sums to zero"),
+        ({"psf": [[0, 0]]}, "sums to zero"),
+        ({"psf": [[1, np.nan]]}, "psf has NaN"),
+        ({"psf": np.ones((97, 3))}, "larger than"),
+        ({"psf": np.ones(3)}, "another axis"),
+        ({"image": photo(), "psf": np.ones((3, 3, 2))}, "each of the 3"),
+        ({"weight": 0}, "weight must be positive"),
+        ({"mode": "nearest"}, "mode"),
+        ({"sigma": -1}, "sigma"),
+        ({"solver": "gmsa"}, "'admm'"),
+        ({"method": "tv", "solver": "plug-and-play"}, "'admm'"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        ro.deconvolve(**{"image": CLEAN, "psf": SMEAR} | options)
