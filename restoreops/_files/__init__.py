@@ -1,0 +1,1 @@
+"""Reading and writing: pictures, cubes, masks, spectra and tables."""

@@ -1,0 +1,180 @@
+"""The formats of pictures and cubes. One is read by its content, and written by its suffix.
+
+A format's module has ``read(path, reading)`` and ``write(stage, path, pictures)``. It is imported
+when a file needs it.
+"""
+
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..._arrays import find_channel_axis
+from ..notes import note
+from ..picture import Picture
+from ..reading import FileError, Reading, decoding
+from ..staging import Stage
+from . import envi_names
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format, and what it can hold. Empty `types` or `colours` stand for any."""
+
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    signatures: tuple[bytes, ...]
+    holds: str
+    types: tuple[str, ...] = ()
+    colours: tuple[str, ...] = ()
+
+    def code(self) -> Any:
+        return import_module(f".{self.module}", __name__)
+
+
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_BYTES, _WORDS, _SCREEN = ("uint8",), ("uint8", "uint16"), ("grey", "RGB")
+FORMATS = (
+    Format("PNG", "png", (".png",), (b"\x89PNG",), "alpha icc dpi exif", _WORDS, _SCREEN),
+    Format("TIFF", "tiff", (".tif", ".tiff"), _TIFF, "alpha icc dpi nodata bands"),
+    Format(
+        "JPEG", "pillow", (".jpg", ".jpeg", ".jpe", ".jfif"), (b"\xff\xd8\xff",), "icc dpi exif",
+        _BYTES, (*_SCREEN, "CMYK"),
+    ),
+    Format("WebP", "pillow", (".webp",), (b"RIFF",), "alpha icc exif", _BYTES, _SCREEN),
+    Format("BMP", "pillow", (".bmp",), (b"BM",), "dpi", _BYTES, _SCREEN),
+    Format("NumPy", "npy", (".npy",), (b"\x93NUMPY",), "alpha"),
+    Format("MATLAB", "mat", (".mat",), (b"MATLAB",), "alpha"),
+    Format("ENVI", "envi", (".hdr", *envi_names.DATA_SUFFIXES), (), "nodata bands"),
+)  # fmt: skip
+_BY_SUFFIX = {suffix: form for form in FORMATS for suffix in form.suffixes}
+SUFFIXES = frozenset(_BY_SUFFIX) - frozenset(envi_names.DATA_SUFFIXES)
+"""Of the files that stand for a picture in a folder. An ENVI pair goes by its header."""
+_METADATA = {"icc": "ICC profile", "dpi": "resolution", "exif": "EXIF data"}
+
+
+def is_envi(path: Path) -> bool:
+    """Whether `path` is a header, or a file that is no picture by its name and has a header."""
+    suffix = path.suffix.lower()
+    if suffix in SUFFIXES or suffix in (".csv", ".tsv", ".txt"):
+        return suffix == ".hdr"
+    return envi_names.header_of(path) is not None
+
+
+def files_of(path: Path) -> list[Path]:
+    """All the files that reading `path` reads."""
+    try:
+        return list(envi_names.pair(path)) if is_envi(path) else [path]
+    except FileError:
+        return [path]
+
+
+def files_for(target: Path, source: Path | None = None) -> list[Path]:
+    """All the files that writing `target` writes, for a picture that `source` lends its layout."""
+    if _BY_SUFFIX.get(target.suffix.lower()) is not _BY_SUFFIX[".hdr"]:
+        return [target]
+    suffix = envi_names.data_suffix(source) if source and is_envi(source) else ".img"
+    return list(envi_names.new_pair(target, suffix))
+
+
+def read(path: Path, reading: Reading) -> list[Picture]:
+    """The pictures in a file. Only a TIFF with unlike pages has more than one."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    if not start:
+        raise FileError("it is empty.")
+    named = _BY_SUFFIX.get(path.suffix.lower())
+    form = next((form for form in FORMATS if start.startswith(form.signatures)), None)
+    if is_envi(path) or (form is None and named and named.name in ("ENVI", "MATLAB")):
+        form = named or _BY_SUFFIX[".hdr"]
+    if form is None and named and any(known.startswith(start) for known in named.signatures):
+        raise FileError(f"it is truncated: it has only {len(start)} bytes.")
+    if form is None:
+        kinds = named.name if named else ", ".join(form.name for form in FORMATS)
+        raise FileError(f"its content is not of a format that can be read here ({kinds}).")
+    code = form.code()
+    with decoding(form.name):
+        return list(code.read(path, reading))
+
+
+def for_suffix(suffix: str) -> Format:
+    """The format that a result with this suffix is written in."""
+    if suffix.lower() not in _BY_SUFFIX:
+        known = ", ".join(form.suffixes[0] for form in FORMATS)
+        raise FileError(f"'{suffix}' is no format for this result. Choose from {known}.")
+    return _BY_SUFFIX[suffix.lower()]
+
+
+def convert(pictures: list[Picture], target: Path) -> list[Picture]:
+    """The pictures as `target` will hold them. To lose samples is an error, and metadata a note."""
+    form = for_suffix(target.suffix)
+    if len(pictures) > 1 and form.name != "TIFF":
+        raise FileError(f"{form.name} cannot hold its pages of several kinds. Write it as .tif.")
+    return [_converted(picture, form) for picture in pictures]
+
+
+def _converted(picture: Picture, form: Format) -> Picture:
+    if form.types and picture.values.dtype.name not in form.types:
+        raise FileError(
+            f"{form.name} cannot hold {picture.values.dtype} samples. Write it as .tif."
+        )
+    if picture.format == form.name:
+        return picture
+    axis = find_channel_axis(picture.channel_axis, picture.values.shape)
+    shape = list(picture.values.shape)
+    channels = 1 if axis is None else shape.pop(axis)
+    colour, last = picture.colour, axis in (None, len(shape))
+    if colour is None and not picture.bands.names and picture.bands.wavelengths is None:
+        colour = {1: "grey", 3: "RGB"}.get(channels)
+    if form.colours and (len(shape) != 2 or not last or colour not in form.colours):
+        what = f"{colour} colour" if len(shape) == 2 and last and colour else "its shape or bands"
+        raise FileError(f"{form.name} cannot hold {what}. Write it as .tif.")
+    if form.name == "ENVI" and picture.values.ndim > 3:
+        raise FileError("ENVI cannot hold more than three axes. Write it as .tif or .npy.")
+    alpha = picture.alpha
+    if alpha is not None and "alpha" not in form.holds:
+        if alpha.dtype.kind != "u" or (~alpha).any():
+            raise FileError(f"{form.name} cannot hold its transparency. Write it as .png or .tif.")
+        alpha = None
+    if lost := _lost(picture, form):
+        note(f"as {form.name}, the result is without its {', '.join(lost)}.")
+    return replace(
+        picture,
+        alpha=alpha,
+        colour=colour,
+        **{name: None for name in _METADATA if name not in form.holds},  # type: ignore[arg-type]
+        nodata=None if picture.palette else picture.nodata,
+        bits=None,
+        palette=None,
+        orientation=1,
+        format=form.name,
+        native=None,
+    )
+
+
+def _lost(picture: Picture, form: Format) -> list[str]:
+    fields = _METADATA | {"nodata": "no-data value"}
+    if picture.nodata != picture.nodata:  # NaN marks a gap in any format.
+        del fields["nodata"]
+    lost = [
+        label
+        for name, label in fields.items()
+        if getattr(picture, name) is not None and name not in form.holds
+    ]
+    keys = {"TIFF": int, "ENVI": str}.get(form.name, ())
+    if not all(isinstance(key, keys) for key in picture.place):
+        lost.append("georeferencing")
+    if picture.bands.calibrated and "bands" not in form.holds:
+        lost.append("scale factor")
+    return lost + list(picture.extras)
+
+
+def write(stage: Stage, target: Path, pictures: list[Picture]) -> None:
+    """Write pictures that `convert` has made ready for `target`."""
+    form = for_suffix(target.suffix)
+    if form.colours:  # These take grey without an axis for its one channel.
+        picture = pictures[0]
+        if picture.values.shape[2:] == (1,):
+            pictures = [replace(picture, values=picture.values[..., 0], channel_axis=None)]
+    form.code().write(stage, target, pictures)
