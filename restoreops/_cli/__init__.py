@@ -1,15 +1,36 @@
-"""The ``restoreops`` command."""
+"""The ``restoreops`` command. Nothing heavy is imported until a command runs."""
 
 import click
 
 from .. import __version__
+from .compare import compare
+from .cubes import unmix
 from .demo import demo
+from .pictures import deconvolve, denoise, inpaint
+from .signals import differentiate, integrate
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrder,
+    commands=[inpaint, denoise, deconvolve, unmix, differentiate, integrate, compare, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="restoreops")
 def main() -> None:
-    """Image and signal restoration that needs no tuning."""
+    """Image and signal restoration that needs no tuning.
 
+    Each command takes files, folders and patterns. A second run skips what is finished.
 
-main.add_command(demo)
+    \b
+    Examples:
+      restoreops inpaint photo.jpg --mask mask.png -o fixed.png
+      restoreops denoise in/ -o out/
+      restoreops unmix scene.hdr --endmembers library.sli -o maps.hdr
+      restoreops differentiate log.csv --x time --y angle -o speed.csv
+      restoreops inpaint --help
+    """

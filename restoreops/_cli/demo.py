@@ -1,17 +1,18 @@
 """``restoreops demo``: two restorations of sample photographs."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import restoreops
 
-from .._report import Report
-from .._typing import Array
+if TYPE_CHECKING:
+    from .._report import Report
+    from .._typing import Array
 
 
-@click.command()
+@click.command(short_help="Restore two sample photographs.")
 @click.option(
     "-o",
     "--output",
@@ -77,14 +78,21 @@ def _recover(folder: Path) -> None:
         _save(folder / f"noiselet-after-{solver}.png", result)
 
 
-def _show(title: str, report: Report) -> None:
+def _show(title: str, report: "Report") -> None:
     click.echo(
         f"{title}\n  solver {report.solver}, {report.num_iter} iterations, {report.elapsed:.2f} s: "
         f"PSNR {report.psnr:.2f} dB, CIEDE2000 {report.ciede2000:.2f}\n"
     )
 
 
-def _save(path: Path, picture: Array) -> None:
+def _save(path: Path, picture: "Array") -> None:
     import imageio.v3 as iio
 
-    iio.imwrite(path, (picture.clip(0, 1) * 255).round().astype("uint8"))
+    from .._files.staging import atomic
+
+    with atomic(path) as file:
+        file.write(
+            iio.imwrite(
+                "<bytes>", (picture.clip(0, 1) * 255).round().astype("u1"), extension=".png"
+            )
+        )

@@ -1,0 +1,1 @@
+"""Many files through one task: finding them, pairing them, resuming, and reporting."""

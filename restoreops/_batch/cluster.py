@@ -1,0 +1,101 @@
+"""A batch on a ``dask.distributed`` cluster whose workers see the same files."""
+
+import copy
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from .._files.reading import FileError, explain
+from .work import Work
+
+_PATIENCE = 15
+"""Seconds to wait for the scheduler's first answer."""
+_AHEAD = 2
+"""Files handed over for each thread of the cluster."""
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler, to be used as a context manager."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise FileError('--scheduler needs Dask. Run: pip install "restoreops[dask]"') from None
+    try:
+        return Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FileError(f"no Dask scheduler answers at {address}: {explain(error)}") from None
+
+
+def run_on_cluster(
+    client: Any, works: Iterable[Work], finish: Callable[[Work], None], say: Callable[[str], None]
+) -> None:
+    """Workers only write hidden files, and `finish` names them here.
+
+    So a worker may die at any moment: the scheduler gives its files to another.
+    """
+    from distributed import KilledWorker, wait
+
+    queue = iter(works)
+    running: dict[Any, tuple[Work, bool]] = {}
+    suspects = deque[Work]()
+
+    def submit(work: Work, *, alone: bool) -> None:
+        name = f"restoreops-{os.urandom(16).hex()}"
+        running[client.submit(_perform, work, key=name, pure=False)] = work, alone
+
+    quiet = False
+    while True:
+        threads = _threads(client)
+        if not threads and not quiet:
+            say("The cluster has no workers. Waiting for one.")
+        quiet = not threads
+        while len(running) < _AHEAD * max(threads, 1) and (work := next(queue, None)):
+            if work.item.fault:
+                finish(work.load())
+            else:
+                submit(work, alone=False)
+        if suspects and not running:
+            submit(suspects.popleft(), alone=True)
+        if not running:
+            return
+        with suppress(TimeoutError):
+            wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            work, alone = running.pop(future)
+            try:
+                work = future.result()
+            except KilledWorker:
+                if not alone:  # It may only have shared a worker with the file that is to blame.
+                    suspects.append(work)
+                    continue
+                _fail(work, "every worker that took it died. They may have too little memory.")
+            except Exception as error:
+                _fail(work, f"the cluster could not run it: {explain(error)}")
+            future.release()
+            finish(work)
+
+
+def _threads(client: Any) -> int:
+    try:
+        if client.status == "running":
+            return int(sum(client.nthreads().values()))
+    except OSError:
+        pass
+    raise FileError("the connection to the scheduler is lost. Run again to do the rest.")
+
+
+def _fail(work: Work, cause: str) -> None:
+    work.outcome.status, work.outcome.error = "failed", cause
+
+
+def _perform(given: Work) -> Work:
+    """On a worker. Dask gives it a thread for each core, so by default a solve takes only one."""
+    work = copy.deepcopy(given)  # Dask may run a task again with the same argument.
+    work.job = replace(work.job, options={"workers": 1} | work.job.options)
+    if not work.item.source.exists():
+        _fail(work, "a worker does not see it. All must have the files at the same paths.")
+        return work
+    return work.load().solve().save()

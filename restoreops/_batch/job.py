@@ -1,0 +1,87 @@
+"""What a batch needs to know of a task, and the result of one file."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias
+
+import restoreops
+
+from .._files.reading import Reading
+from .._files.staging import Stage
+from .._report import Progress, Report
+
+Watcher: TypeAlias = Callable[[Progress], None] | None
+Figures: TypeAlias = dict[str, Any]
+"""The columns of the report that describe a solve."""
+
+
+@dataclass(frozen=True)
+class Item:
+    """One input, and the other files that belong to it."""
+
+    source: Path
+    target: Path | None = None
+    partners: dict[str, Path] = field(default_factory=dict)
+    """By role, such as "mask"."""
+    outputs: tuple[Path, ...] = ()
+    fault: str | None = None
+    """Why it cannot be done, if that is known beforehand."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(ABC):
+    """A task with its options, in three steps that may overlap with those of other files."""
+
+    suffixes: ClassVar[frozenset[str]]
+    """Of the files that it takes from a folder."""
+
+    task: str
+    options: dict[str, Any] = field(default_factory=dict)
+    """The function's own, where the user gave them."""
+    reading: Reading = field(default_factory=Reading)
+
+    @abstractmethod
+    def outputs(self, source: Path, target: Path) -> list[Path]:
+        """All the files that `save` will write. It refuses a target of an unknown kind."""
+
+    @abstractmethod
+    def check(self, role: str, path: Path) -> None:
+        """Refuse, once and for all, a file that every input needs."""
+
+    @abstractmethod
+    def load(self, item: Item, target: Path) -> Any:
+        """Read and check all that the solve needs."""
+
+    @abstractmethod
+    def solve(self, loaded: Any, watcher: Watcher) -> Any:
+        """Call the task."""
+
+    @abstractmethod
+    def save(self, solved: Any, stage: Stage, target: Path) -> Figures:
+        """Write the result."""
+
+    def call(self, watcher: Watcher, *arrays: Any, **more: Any) -> Any:
+        """The task's results and its report."""
+        function = getattr(restoreops, self.task)
+        return function(*arrays, **(self.options | more), callback=watcher, return_report=True)
+
+    def identity(self) -> str:
+        """All the settings that the result depends on."""
+        settings = asdict(self)
+        settings["options"].pop("workers", None)
+        del settings["reading"]["max_size"]
+        return json.dumps(settings, sort_keys=True)
+
+
+def figures(reports: Sequence[Report]) -> Figures:
+    """Those of a file, which may have taken several solves."""
+    if not reports:
+        return {"solver": "none", "converged": True, "num_iter": 0, "elapsed": 0.0}
+    worst = max(reports, key=lambda report: (not report.converged, report.num_iter)).to_dict()
+    found = {name: worst[name] for name in ("converged", "num_iter", "residual", "parameters")}
+    solvers = [report.solver for report in reports if report.solver != "none"] or ["none"]
+    found |= {"solver": " ".join(dict.fromkeys(solvers)), "psnr": worst["psnr"]}
+    return found | {"elapsed": sum(report.elapsed for report in reports)}

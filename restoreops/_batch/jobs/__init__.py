@@ -1,0 +1,1 @@
+"""The tasks as jobs on files: one module for each kind of data."""

@@ -1,0 +1,221 @@
+"""Inpainting, denoising and deconvolution of files."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import ChannelAxis, find_channel_axis, planes
+from ..._files import formats
+from ..._files.masks import read_mask
+from ..._files.matrices import read_matrix
+from ..._files.notes import note
+from ..._files.picture import Picture
+from ..._files.reading import FileError, concerning
+from ..._files.staging import Stage
+from ..._report import Report
+from ..._typing import Array
+from .. import quality
+from ..job import Figures, Item, Job, Watcher, figures
+
+_MOSTLY = 0.9
+
+
+@dataclass(eq=False)
+class Piece:
+    """One picture of a file on its way."""
+
+    picture: Picture
+    axis: int | None
+    mask: Array | None = None
+    """Of the picture's shape."""
+    result: Array | None = None
+    wanted: Array | None = None
+    """Where the result replaces the picture, if not everywhere."""
+
+
+@dataclass(eq=False)
+class Loaded:
+    pieces: list[Piece]
+    arrays: dict[str, Array]
+    """The task's arguments that come from files."""
+    references: list[Picture]
+    reports: list[Report]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PictureJob(Job):
+    """Tasks see the file's own numbers, so `sigma`, `weight` and `bounds` are in those."""
+
+    suffixes = formats.SUFFIXES
+
+    channel_axis: ChannelAxis = "auto"
+    invert_mask: bool = False
+    per_page: bool = False
+    floating: bool = False
+    preserve_range: bool = False
+
+    def outputs(self, source: Path, target: Path) -> list[Path]:
+        formats.for_suffix(target.suffix)
+        return formats.files_for(target, source)
+
+    def check(self, role: str, path: Path) -> None:
+        self._read(role, path)
+
+    def _read(self, role: str, path: Path) -> Any:
+        if role == "mask":
+            return read_mask(path, self.reading, invert=self.invert_mask)
+        return (formats.read if role == "reference" else read_matrix)(path, self.reading)
+
+    def load(self, item: Item, target: Path) -> Loaded:
+        pictures, given = formats.read(item.source, self.reading), {}
+        for role, path in item.partners.items():
+            with concerning(role, path):
+                given[role] = self._read(role, path)
+        masks, references = given.pop("mask", [None]), given.pop("reference", [])
+        if len(masks) not in (1, len(pictures)):
+            raise FileError("its pages and its mask's are not of the same sizes.")
+        if references:
+            quality.check_comparable(references, pictures, self.channel_axis)
+        pieces = [self._piece(*pair) for pair in zip(pictures, masks * len(pictures), strict=False)]
+        # What the target cannot hold is refused before the solve, and not after it.
+        formats.convert([self._ready(piece)[0] for piece in pieces], target)
+        if self.task == "inpaint" and masks[0] is None and not any(map(_may_have_gaps, pictures)):
+            raise FileError("nothing marks what is missing in it. Give --mask.")
+        return Loaded(pieces, given, references, [])
+
+    def _piece(self, picture: Picture, mask: Array | None) -> Piece:
+        shape = picture.values.shape
+        axis = picture.channel_axis if self.channel_axis == "auto" else self.channel_axis
+        axis = find_channel_axis(axis, shape, None if mask is None else mask.shape)
+        if picture.channel_axis == "auto":
+            picture = replace(picture, channel_axis=axis)
+        if mask is None:
+            return Piece(picture, axis)
+        if not mask.any():
+            note("its mask marks nothing.")
+        elif mask.mean() > _MOSTLY:
+            note(f"its mask marks {mask.mean():.0%} of it as missing. Is --invert-mask right?")
+        return Piece(picture, axis, _fitted(mask, shape, axis))
+
+    def _ready(self, piece: Piece) -> tuple[Picture, float]:
+        """The picture that takes the result, and what one unit of the file is in that."""
+        return (
+            piece.picture.floating(self.preserve_range) if self.floating else (piece.picture, 1.0)
+        )
+
+    def solve(self, loaded: Loaded, watcher: Watcher) -> Loaded:
+        for piece in loaded.pieces:
+            self._restore(piece, loaded, watcher)
+        return loaded
+
+    def _restore(self, piece: Piece, loaded: Loaded, watcher: Watcher) -> None:
+        picture, mask, gaps = piece.picture, piece.mask, piece.picture.gaps()
+        values, good = picture.values, picture.bands.good
+        # Gaps are never read. They stay gaps, unless they are what is to be filled.
+        missing = gaps if mask is None else mask if gaps is None else mask | gaps
+        if self.task != "inpaint":
+            piece.wanted = None if gaps is None else ~gaps
+        elif not (self.options.get("sigma") or self.options.get("measurement")):
+            piece.wanted = mask if mask is not None else np.isnan(values) if gaps is None else gaps
+        elif mask is not None and gaps is not None and not self.options.get("measurement"):
+            piece.wanted = mask | ~gaps
+        # A band that is bad, or has no data at all, is carried over as it is.
+        chosen = np.ones(len(planes(values, piece.axis)), bool)
+        if good is not None and piece.axis == values.ndim - 1:
+            chosen &= good
+        if gaps is not None:
+            chosen &= ~planes(gaps, piece.axis).reshape(len(chosen), -1).all(axis=1)
+        if not chosen.any():
+            raise FileError("it has no data in any good band.")
+        if not chosen.all():
+            piece.wanted = (
+                np.ones(values.shape, bool) if piece.wanted is None else piece.wanted.copy()
+            )
+            planes(piece.wanted, piece.axis)[~chosen] = False
+        spatial = planes(values, piece.axis).shape[1:]
+        apart = spatial[: -2 if self.per_page else -3]
+        for index in np.ndindex(apart):
+            where = (slice(None) if chosen.all() else chosen, *index)
+            lost = None if missing is None else planes(missing, piece.axis)[where]
+            part, report = self._call(
+                planes(values, piece.axis)[where], lost, piece, loaded, watcher
+            )
+            loaded.reports.append(report)
+            if not apart and chosen.all():
+                piece.result = part[0] if piece.axis is None else np.moveaxis(part, 0, piece.axis)
+                return
+            if piece.result is None:
+                piece.result = np.zeros(values.shape, part.dtype)
+            planes(piece.result, piece.axis)[where] = part
+
+    def _call(
+        self, values: Array, missing: Array | None, piece: Piece, loaded: Loaded, watcher: Watcher
+    ) -> tuple[Array, Report]:
+        """The task on one signal, page or volume, with its channels first."""
+        more: dict[str, Any] = {"channel_axis": None if piece.axis is None else 0}
+        if piece.axis is None:
+            values, missing = values[0], None if missing is None else missing[0]
+        more |= loaded.arrays
+        if "psf" in more:  # That of a page serves each page of a stack.
+            lacking = values.ndim - (piece.axis is not None) - more["psf"].ndim
+            more["psf"] = more["psf"][(np.newaxis,) * max(lacking, 0)]
+            more["psf"] = more["psf"].squeeze() if lacking < 0 else more["psf"]
+        if self.task == "inpaint":
+            more["mask"] = missing
+        elif missing is not None:
+            values = np.ma.array(values, mask=missing)
+        result, report = self.call(watcher, values, preserve_range=True, **more)
+        return result[np.newaxis] if piece.axis is None else result, report
+
+    def save(self, solved: Loaded, stage: Stage, target: Path) -> Figures:
+        pictures, clipped = [], 0
+        for piece in solved.pieces:
+            assert piece.result is not None
+            picture, unit = self._ready(piece)
+            picture = formats.convert([_closed(picture, piece)], target)[0]
+            result = piece.result if unit == 1 else piece.result * unit
+            picture, count = picture.restored(result, piece.wanted)
+            pictures.append(picture)
+            clipped += count
+        formats.write(stage, target, pictures)
+        found = figures(solved.reports) | {"clipped": clipped}
+        if solved.references:
+            if pictures[0].format in ("JPEG", "WebP"):  # Judge what a reader will get.
+                pictures = formats.read(stage.parts[target], self.reading)
+            found |= quality.compare(solved.references, pictures, self.channel_axis)
+        return found
+
+
+def _may_have_gaps(picture: Picture) -> bool:
+    return picture.nodata is not None or picture.values.dtype.kind == "f"
+
+
+def _fitted(mask: Array, shape: tuple[int, ...], axis: int | None) -> Array:
+    """A view of the picture's shape. The mask of one page serves a whole stack."""
+    spatial = tuple(n for place, n in enumerate(shape) if place != axis)
+    if mask.shape == shape:
+        return mask
+    if mask.shape != spatial[-mask.ndim :] or mask.ndim < min(len(spatial), 2):
+        size = spatial[-2:] if mask.ndim == 2 else spatial
+        turned = mask.shape == size[::-1]
+        hint = " Draw the mask on the picture as it is displayed, upright." if turned else ""
+        sizes = quality.size_of(size), quality.size_of(mask.shape)
+        raise FileError(f"it is {sizes[0]}, and its mask {sizes[1]}.{hint}")
+    mask = np.broadcast_to(mask, spatial)
+    return mask if axis is None else np.broadcast_to(np.expand_dims(mask, axis), shape)
+
+
+def _closed(picture: Picture, piece: Piece) -> Picture:
+    """Opaque, if all its transparency is under the mask: a hole that would hide its own repair."""
+    alpha = picture.alpha
+    if alpha is None or piece.mask is None:
+        return picture
+    marked = planes(piece.mask, piece.axis).all(axis=0)
+    if marked.shape != alpha.shape or marked.all():
+        return picture
+    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else max(alpha.max(), 1)
+    if (alpha[~marked] < opaque).any():
+        return picture
+    return replace(picture, alpha=np.full_like(alpha, opaque))

@@ -1,0 +1,117 @@
+"""Which result each input gets, settled before any work so that nothing is overwritten."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .._files import formats, tables
+from .._files.reading import FileError, concerning, listed
+from . import sources
+from .job import Item, Job
+
+_ROLES = {"mask": formats.SUFFIXES, "reference": formats.SUFFIXES | tables.SUFFIXES}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The items of a batch."""
+
+    items: list[Item]
+    folder: Path
+    """Where the results go."""
+    passed_over: list[Path]
+
+
+def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+    """Of those that exist. A file has one, whatever link or spelling leads to it."""
+    found = set()
+    for path in paths:
+        try:
+            status = path.stat()
+        except OSError:
+            continue
+        found.add((status.st_dev, status.st_ino or hash(os.path.realpath(path))))
+    return found
+
+
+def make_plan(
+    job: Job,
+    words: Sequence[str],
+    output: str,
+    partners: dict[str, Path],
+    suffix: str | None = None,
+    report: Path | None = None,
+) -> Plan:
+    """A fault of one input goes into its item, and one of the whole batch is raised."""
+    place, side_files = Path(output), [f for p in partners.values() for f in formats.files_of(p)]
+    found = sources.find(words, job.suffixes, [place, *side_files, *filter(None, [report])])
+    named = _names_a_file(output, found.single, suffix)
+    pools = [sources.Partners(role, path, _ROLES.get(role, ())) for role, path in partners.items()]
+    for pool in pools:
+        if pool.shared:
+            with concerning(pool.role, pool.place):
+                job.check(pool.role, pool.place)
+    items = [Item(path, fault=fault) for path, fault in found.faults.items()]
+    for source, name in found.names.items():
+        target = place if named else place / (name.with_suffix(suffix) if suffix else name)
+        item = Item(source, target)
+        try:
+            if not source.is_file():
+                raise FileError(
+                    "it is not a file." if source.exists() else "there is no such file."
+                )
+            item = replace(item, outputs=tuple(job.outputs(source, target)))
+            item = replace(item, partners={pool.role: pool.of(source, name) for pool in pools})
+        except FileError as error:
+            item = replace(item, fault=str(error))
+        items.append(item)
+    read = [*found.names, *found.passed_over, *(file for pool in pools for file in pool.files)]
+    inputs = identities(file for path in read for file in formats.files_of(path))
+    if report is not None:
+        written = {sources.absolute(path) for item in items for path in item.outputs}
+        if identities([report]) & inputs or sources.absolute(report) in written:
+            raise FileError(f"the report {report} would overwrite an input or a result.")
+    return Plan(_guarded(items, inputs), place.parent if named else place, found.passed_over)
+
+
+def _names_a_file(output: str, single: bool, suffix: str | None) -> bool:
+    place = Path(output)
+    if place.is_dir() or output.endswith(("/", os.sep)):
+        named = False
+    elif single:
+        named = bool(place.suffix) or place.exists()
+    elif place.suffix.lower() in formats.SUFFIXES | tables.SUFFIXES:
+        raise FileError(f"the results of a batch need a folder, and {output} names a file.")
+    else:
+        named = False
+    if named and suffix and place.suffix.lower() != suffix:
+        raise FileError(f"--format {suffix[1:]} contradicts the name {output}.")
+    folder = place.parent if named else place
+    nearest = next(path for path in (folder, *sources.absolute(folder).parents) if path.exists())
+    if not nearest.is_dir():
+        raise FileError(f"cannot write to {output}: {nearest} is a file.")
+    if not os.access(nearest, os.W_OK):
+        raise FileError(f"cannot write to {output}: {nearest} is read-only.")
+    return named
+
+
+def _guarded(items: list[Item], inputs: set[tuple[int, int]]) -> list[Item]:
+    """With a fault for each item that would overwrite an input, or another's result."""
+    claims = defaultdict(list)
+    for item in items:
+        for path in item.outputs:
+            claims[path].append(item.source)
+
+    def fault(item: Item) -> str | None:
+        for path in item.outputs:
+            if identities([path]) & inputs:
+                return f"its result would overwrite the input {path}. Choose another output."
+            if others := [source for source in claims[path] if source != item.source]:
+                return f"its result {path} would also be that of {listed(others)}."
+            if path.exists() and not path.is_file():
+                return f"its result cannot replace {path}, which is not a file."
+        return None
+
+    return [replace(item, fault=item.fault or fault(item)) for item in items]

@@ -1,0 +1,68 @@
+"""The report of a batch: a row for each file, as CSV or JSON Lines."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .._files.reading import FileError
+from .._files.staging import atomic, sweep
+from .._files.tables import as_text
+from .work import Outcome
+
+_VERSION = 1
+_FIGURES = ("solver", "converged", "num_iter", "residual", "elapsed", "psnr", "ciede2000")
+_FIGURES_MORE = ("clipped", "parameters")
+_COLUMNS = ("version", "task", "input", "output", "status", *_FIGURES, *_FIGURES_MORE, "message")
+_SUFFIXES = (".csv", ".jsonl", ".ndjson")
+_BEGINNINGS = (b'"version","task","input",', b'{"version": %d, "task": ' % _VERSION)
+
+
+def check_report(path: Path, *, overwrite: bool) -> None:
+    """Refuse, before the work, a report that could not be written after it."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise FileError(f"the report {path} must end in .csv or .jsonl.")
+    if path.exists() and not overwrite:
+        with path.open("rb") as file:
+            start = file.read(64)
+        if start and not start.startswith(_BEGINNINGS):
+            raise FileError(f"{path} is there, and is no report. Give --overwrite to replace it.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def write_report(path: Path, task: str, outcomes: Iterable[Outcome]) -> None:
+    """In the format that its suffix names."""
+    sweep([path])
+    rows = (_row(task, outcome) for outcome in outcomes)
+    with atomic(path) as file:
+        if path.suffix.lower() != ".csv":
+            file.writelines(json.dumps(row, allow_nan=False).encode() + b"\n" for row in rows)
+            return
+        stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+        # All text is quoted, since some spreadsheets would also split it at a semicolon.
+        writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerow(_COLUMNS)
+        writer.writerows([_cell(value) for value in row.values()] for row in rows)
+        stream.detach()
+
+
+def _row(task: str, outcome: Outcome) -> dict[str, Any]:
+    item, failed = outcome.item, outcome.status == "failed"
+    row = {name: _finite(value) for name, value in outcome.figures.items()}
+    row |= {"version": _VERSION, "task": task, "input": str(item.source), "status": outcome.status}
+    row["output"] = None if failed or item.target is None else str(item.target)
+    row["message"] = " ".join([*filter(None, [outcome.error]), *outcome.notes]) or None
+    return {name: row.get(name) for name in _COLUMNS}
+
+
+def _finite(value: Any) -> Any:
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool | dict):
+        return json.dumps(value)
+    return as_text(value) if isinstance(value, str) else value

@@ -1,0 +1,131 @@
+"""The files that the words on a command line stand for, and their partners in other folders."""
+
+import glob
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import takewhile
+from pathlib import Path
+
+from .._files.formats import envi_names, is_envi
+from .._files.reading import FileError, explain, listed
+
+
+@dataclass
+class Sources:
+    """Input files, each with the relative name that its result is to have."""
+
+    names: dict[Path, Path] = field(default_factory=dict)
+    faults: dict[Path, str] = field(default_factory=dict)
+    """What was asked for and cannot be had."""
+    passed_over: list[Path] = field(default_factory=list)
+    """Files in the folders that are of another kind."""
+    single: bool = False
+    """Whether just one file was named, so that the result may be named too."""
+
+
+def absolute(path: Path) -> Path:
+    """Without following links, so that a file keeps the name that it was found by."""
+    return Path(os.path.abspath(path))
+
+
+def find(words: Sequence[str], suffixes: Collection[str], apart: Collection[Path] = ()) -> Sources:
+    """Expand files, folders and patterns. Names are relative to the folder that holds them all.
+
+    What is `apart`, such as the results, is not taken from within a folder or a pattern.
+    """
+    found, roots = Sources(), []
+    files: dict[Path, Path] = {}
+    barred = {os.path.realpath(path) for path in apart}
+    for word in words:
+        path = Path(word)
+        pattern = not os.path.lexists(word) and word != glob.escape(word)
+        if pattern:
+            root = Path(*takewhile(lambda part: part == glob.escape(part), path.parts))
+            matches = [Path(match) for match in sorted(glob.glob(word, recursive=True))]
+            matches = [match for match in matches if not _within(match, root, barred)]
+            if "**" in word:  # The pattern has gone into the folders itself.
+                matches = [match for match in matches if not match.is_dir()]
+            met = [file for match in matches for file in _walk(match, barred, found.faults)]
+        elif path.is_dir():
+            root, met = path, list(_walk(path, barred, found.faults))
+        else:
+            found.single = len(words) == 1
+            root, met = path.parent, []
+            files.setdefault(absolute(path), path)
+        for file in met:
+            if file.suffix.lower() in suffixes:
+                files.setdefault(absolute(file), file)
+            elif not (".hdr" in suffixes and is_envi(file)):
+                found.passed_over.append(file)
+            elif pattern:
+                files.setdefault(absolute(file), file)
+        if (pattern or path.is_dir()) and not any(absolute(file) in files for file in met):
+            kinds = listed(sorted(suffixes), 20)
+            cause = "nothing matches" if pattern and not met else f"it has no files of kind {kinds}"
+            found.faults[path] = f"{cause}."
+        roots.append(absolute(root))
+    base = os.path.commonpath(roots)
+    for place, file in files.items():
+        header = envi_names.header_of(place) if is_envi(place) else None
+        if header == place or header not in files:  # A pair that is named twice is one input.
+            found.names[file] = place.relative_to(base)
+    return found
+
+
+def _within(path: Path, root: Path, barred: set[str]) -> bool:
+    inner = [path, *path.parents][: len(path.parts) - len(root.parts)]
+    return any(os.path.realpath(place) in barred for place in inner)
+
+
+def _walk(
+    path: Path, barred: set[str], faults: dict[Path, str], above: tuple[str, ...] = ()
+) -> Iterator[Path]:
+    """In the order of names, through links but not round a loop, and without hidden files."""
+    if not path.is_dir():
+        yield path
+        return
+    if (real := os.path.realpath(path)) in above:
+        return
+    try:
+        entries = sorted(path.iterdir())
+    except OSError as error:
+        faults[path] = explain(error)
+        return
+    for entry in entries:
+        if not entry.name.startswith(".") and os.path.realpath(entry) not in barred:
+            yield from _walk(entry, barred, faults, (*above, real))
+
+
+class Partners:
+    """Masks or references: one file for all inputs, or a folder where stems match theirs."""
+
+    def __init__(self, role: str, place: Path, suffixes: Collection[str]) -> None:
+        self.role, self.place, self.shared = role, place, not place.is_dir()
+        self.files = [place] if self.shared else []
+        self._by_stem = defaultdict(list)
+        for file in [] if self.shared else _walk(place, set(), {}):
+            if file.suffix.lower() in suffixes:
+                self.files.append(file)
+                self._by_stem[_stem(file.relative_to(place)).casefold()].append(file)
+
+    def of(self, source: Path, name: Path) -> Path:
+        """The partner of the input with this relative name."""
+        if self.shared:
+            return self.place
+        found = self._by_stem.get(_stem(name).casefold(), [])
+        if not found:
+            raise FileError(f"it has no {self.role}: there is no {self.place / _stem(name)}.*")
+        found = [file for file in found if absolute(file) != absolute(source)] or found
+        found = [f for f in found if _stem(f.relative_to(self.place)) == _stem(name)] or found
+        found = [file for file in found if file.suffix == name.suffix] or found
+        if len(found) > 1:
+            raise FileError(f"its {self.role} could be any of {listed(found)}. Keep one.")
+        return found[0]
+
+
+def _stem(name: Path) -> str:
+    """In one Unicode form, since macOS spells accents otherwise than other systems."""
+    return unicodedata.normalize("NFC", name.with_suffix("").as_posix())

@@ -1,0 +1,98 @@
+"""One file on its way through a batch. No step raises: a fault becomes the file's outcome."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._files.notes import taking_notes
+from .._files.reading import FileError, explain
+from .._files.staging import Stage
+from . import record
+from .job import Figures, Item, Job, Watcher
+
+
+@dataclass
+class Outcome:
+    """What became of an input."""
+
+    item: Item
+    status: str = "done"
+    """Or "skipped", or "failed"."""
+    error: str | None = None
+    notes: list[str] = field(default_factory=list)
+    figures: Figures = field(default_factory=dict)
+
+    @contextmanager
+    def attempt(self, doing: str = "") -> Iterator[None]:
+        """Keep the block's notes, and its error as this file's failure."""
+        try:
+            with taking_notes(self.notes):
+                yield
+        except Exception as error:
+            doing = doing if isinstance(error, OSError) else ""
+            self.status, self.error = "failed", doing + explain(error)
+
+
+class Work:
+    """`load`, `solve` and `save` may run on another machine. `commit` runs where the record is."""
+
+    def __init__(
+        self, job: Job, item: Item, history: Sequence[record.Entry], *, overwrite: bool
+    ) -> None:
+        self.job, self.item, self.outcome = job, item, Outcome(item)
+        self._history, self._overwrite = history, overwrite
+        self._stage, self._entry = Stage(), record.Entry()
+        self._data: Any = None
+
+    @property
+    def due(self) -> bool:
+        """Whether it has neither failed nor been skipped."""
+        return self.outcome.status == "done"
+
+    def load(self) -> "Work":
+        with self.outcome.attempt():
+            if self.item.fault or self.item.target is None:
+                raise FileError(self.item.fault)
+            intact = [] if self._overwrite else record.matching(self.item, self._history)
+            key = record.key(self.job, self.item) if intact else None
+            if same := [entry for entry in intact if entry["key"] == key]:
+                self.outcome.status, self.outcome.figures = "skipped", same[-1]["figures"]
+            else:
+                self._data = self.job.load(self.item, self.item.target)
+                self._entry["key"] = key or record.key(self.job, self.item)
+        return self
+
+    def solve(self, watcher: Watcher = None) -> "Work":
+        loaded, self._data = self._data, None
+        if self.due:
+            with self.outcome.attempt():
+                self._data = self.job.solve(loaded, watcher)
+        return self
+
+    def save(self) -> "Work":
+        solved, self._data = self._data, None
+        if self.due and self.item.target is not None:
+            with self._writing():
+                self.outcome.figures = self.job.save(solved, self._stage, self.item.target)
+                parts = self._stage.parts
+                assert set(parts) == set(self.item.outputs), "the plan has not guarded these files"
+                self._entry["digests"] = {path.name: record.digest(parts[path]) for path in parts}
+        return self
+
+    def commit(self, finished: record.Record) -> Outcome:
+        if self.due and self.item.target is not None:
+            with self._writing():
+                finished.add(self.item.target, self._entry | {"figures": self.outcome.figures})
+                self._stage.commit()
+        return self.outcome
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self.outcome.attempt(f"cannot write {self.item.target}: "):
+            try:
+                yield
+            except BaseException:
+                self.outcome.figures = {}
+                self._stage.discard()
+                raise
