@@ -5,7 +5,7 @@ from pathlib import Path
 import restoreops
 
 ROOT = Path(restoreops.__file__).parent
-LAYERS = ["_kernels", "_engine", "_tasks", "_cli"]
+LAYERS = ["_kernels", "_engine", "_tasks", "_files", "_batch", "_cli"]
 
 
 def test_imports_point_one_way():

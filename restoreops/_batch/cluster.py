@@ -24,7 +24,7 @@ def connect(address: str) -> Any:
     except ImportError:
         raise FileError('--scheduler needs Dask. Run: pip install "restoreops[dask]"') from None
     try:
-        return Client(address, timeout=_PATIENCE, set_as_default=False)
+        return Client(address, timeout=_PATIENCE)
     except (OSError, ValueError) as error:
         raise FileError(f"no Dask scheduler answers at {address}: {explain(error)}") from None
 

@@ -1,5 +1,6 @@
 """What the user sees of a batch: faults and notes as they come, bars on a terminal, a summary."""
 
+import math
 import sys
 import threading
 import time
@@ -122,7 +123,10 @@ class Display:
 
 def quality(*measured: Figures) -> str:
     """The mean PSNR and CIEDE2000, in words."""
-    text = f"PSNR {fmean(float(found['psnr']) for found in measured):.2f} dB"
+    finite = [psnr for found in measured if (psnr := float(found["psnr"])) < math.inf]
+    text = f"PSNR {fmean(finite or [math.inf]):.2f} dB"
+    if 0 < len(finite) < len(measured):
+        text += f" (without {len(measured) - len(finite)} that equal their reference)"
     colours = [found["ciede2000"] for found in measured if found.get("ciede2000") is not None]
     return f"{text}, CIEDE2000 {fmean(colours):.2f}" if colours else text
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from . import formats, tables
+from .notes import note
 from .reading import FileError, Reading
 from .staging import Stage
 
@@ -66,6 +67,8 @@ def read_signals(
     timed = table.timed(across)
     positions = table.seconds(across) if timed else table.numbers(across)
     _check_order(positions, name, places)
+    if not timed and re.search("date|time", name, re.IGNORECASE) and 3e4 < positions[0] < 6e4:
+        note(f"{name} seems to hold a spreadsheet's day numbers, so its unit is the day.")
     shown = table.cells[across] if timed else positions
     return Signals(names, values, Positions(name, positions, shown))
 

@@ -24,7 +24,7 @@ class Stage:
         target.parent.mkdir(parents=True, exist_ok=True)
         part = target.with_name(f"{_prefix(target)}-{secrets.token_hex(4)}.part")
         self.parts[target] = part
-        with part.open("xb") as file:
+        with part.open("x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -74,8 +74,14 @@ class PictureJob(Job):
             with concerning(role, path):
                 given[role] = self._read(role, path)
         masks, references = given.pop("mask", [None]), given.pop("reference", [])
-        if len(masks) not in (1, len(pictures)):
-            raise FileError("its pages and its mask's are not of the same sizes.")
+        sizes = {
+            planes(p.values, -1 if p.channel_axis == -1 else None).shape[-2:] for p in pictures
+        }
+        if len(masks) != len(pictures) and masks[0] is not None and len(masks) + len(sizes) > 2:
+            raise FileError(
+                "its pages differ in size or kind, and those of its mask do not match them. Give a "
+                "TIFF mask with a page for each."
+            )
         if references:
             quality.check_comparable(references, pictures, self.channel_axis)
         pieces = [self._piece(*pair) for pair in zip(pictures, masks * len(pictures), strict=False)]

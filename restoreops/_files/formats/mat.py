@@ -64,7 +64,7 @@ class Variables:
         for name in self.reading.variable:
             if name in self.shapes:
                 return name
-        free = {n: s for n, s in self.shapes.items() if n.lower() not in _WAVELENGTHS}
+        free = {n: s for n, s in self.shapes.items() if n.lower() not in (*_WAVELENGTHS, "names")}
         passed = ([name for name, shape in free.items() if test(shape)] for test in tests)
         names = next(filter(None, passed), [])
         if len(names) == 1:

@@ -15,7 +15,7 @@ from ..notes import note
 from ..picture import Palette, Picture, narrowed, split, widened
 from ..reading import FileError, Reading, require_length
 from ..staging import Stage
-from . import tiff_tags
+from . import tiff_directories, tiff_tags
 
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR = range(7)
 _PLAIN, _DEFLATE, _JPEG = 1, 8, (6, 7, 33007, 34892)
@@ -178,14 +178,15 @@ def _flipped(values: Array, bits: int | None) -> Array:
 
 def _options(page: Any) -> dict[str, Any]:
     """tifffile's options for coding as the page was, but without further loss."""
-    kept, kind = page.compression in _LOSSLESS, int(page.photometric)
+    kept = page.compression in _LOSSLESS
+    kind = int(page.photometric) if "PhotometricInterpretation" in page.tags else _GREY
     options = {
         "photometric": _RGB if kind == _YCBCR and page.compression in _JPEG else kind,
         "planarconfig": int(page.planarconfig) if page.samplesperpixel > 1 else None,
         "extrasamples": page.extrasamples or None,
         "compression": page.compression if kept else _DEFLATE,
         "predictor": kept and page.compression != _PLAIN and page.predictor != 1,
-        "subfiletype": page.subfiletype & 2,
+        "subfiletype": page.subfiletype & 2 or None,
         "colormap": page.colormap if kind == _PALETTE else None,
     }
     if page.is_tiled and page.tilelength % 16 == page.tilewidth % 16 == 0:
@@ -199,9 +200,14 @@ def write(stage: Stage, path: Path, pictures: list[Picture]) -> None:
     options = dict(pictures[0].native.file) if pictures[0].native else {}
     if sum(picture.values.nbytes for picture in pictures) > 2**31:
         options["bigtiff"] = True
-    with stage.open(path) as file, tifffile.TiffWriter(file, **options, ome=False) as writer:
-        for picture in pictures:
-            _write(writer, *((picture, picture.native) if picture.native else _laid_out(picture)))
+    directories: list[tiff_directories.Directory] = []
+    with stage.open(path) as file:
+        with tifffile.TiffWriter(file, **options, ome=False) as writer:
+            for picture in pictures:
+                pair = (picture, picture.native) if picture.native else _laid_out(picture)
+                _write(writer, *pair, directories)
+        if directories:
+            tiff_directories.append(file, directories)
 
 
 def _laid_out(picture: Picture) -> tuple[Picture, Layout]:
@@ -223,7 +229,7 @@ def _laid_out(picture: Picture) -> tuple[Picture, Layout]:
     return replace(picture, **fields), Layout(options, values.dtype, values.ndim - 3)
 
 
-def _write(writer: Any, picture: Picture, layout: Layout) -> None:
+def _write(writer: Any, picture: Picture, layout: Layout, directories: list[Any]) -> None:
     picture, options = exif.stored(picture, layout.stack_axes), dict(layout.options)
     same_type = picture.values.dtype == layout.dtype
     if picture.palette is not None:
@@ -247,6 +253,7 @@ def _write(writer: Any, picture: Picture, layout: Layout) -> None:
     pieces = samples.reshape(-1, *samples.shape[layout.stack_axes :])
     for piece, (kept, more) in zip(pieces if entries[1:] else [samples], entries, strict=True):
         tags = tiff_tags.for_picture(picture, kept, same_type)
+        tags = tiff_tags.with_stand_ins(tags, directories)
         writer.write(piece, **options, **more, extratags=tags)
     for mask in layout.masks:
         writer.write(mask, photometric=_MASK, subfiletype=4, compression=_DEFLATE, metadata=None)

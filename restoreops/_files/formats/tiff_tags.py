@@ -11,6 +11,7 @@ from ..._typing import Array
 from ..bands import Bands, in_nanometres
 from ..notes import note
 from ..picture import Picture
+from . import tiff_directories
 
 Tag: TypeAlias = tuple[int, int, int, Any, bool]
 """As tifffile takes it: the code, type, count and value, and whether only a first page has it."""
@@ -24,7 +25,7 @@ _NAMED = {270: "description", 700: "XMP and IPTC data", 33723: "XMP and IPTC dat
 # These describe the coding, and are written anew.
 _CODING = {254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 282, 283, 284, 288, 289, 292}
 _CODING |= {293, 296, 317, 320, 322, 323, 324, 325, 338, 339, 347, *range(512, 522), 530, 32997}
-_CODING |= {32998, 50674, *_PLACE, _GDAL_NODATA}
+_CODING |= {32998, 34664, 34852, 50674, *_PLACE, _GDAL_NODATA}
 # These point to other places in the file, or hold a copy of the old picture.
 _LOST = {330: "reduced copies", 400: "global parameters", 34665: "EXIF directory"}
 _LOST |= {34853: "GPS directory", 40965: "EXIF directory", 37724: "Photoshop layers"}
@@ -35,7 +36,12 @@ def carried(page: Any) -> tuple[list[Tag], set[str]]:
     """The tags to copy, in the file's byte order, and the names of those that cannot be."""
     tags, lost = [], set()
     for tag in page.tags:
-        if tag.code in _LOST or tag.dtype in (13, 18):
+        if (
+            tag.code in tiff_directories.CODES
+            and (entries := tiff_directories.read(tag)) is not None
+        ):
+            tags.append((tag.code, 0, 0, entries, False))
+        elif tag.code in _LOST or tag.dtype in (13, 18):
             lost.add(_LOST.get(tag.code, f"tag {tag.code}"))
         elif tag.code not in _CODING and tag.count:
             value = _raw(tag)
@@ -112,6 +118,17 @@ def for_picture(picture: Picture, kept: list[Tag] | None, same_type: bool) -> li
     if kept is None and (metadata := _gdal_metadata(picture.bands)):
         tags.append((_GDAL_METADATA, _ASCII, 0, metadata, False))
     return tags
+
+
+def with_stand_ins(tags: list[Tag], directories: list[tiff_directories.Directory]) -> list[Tag]:
+    """The tags as tifffile can write them. Their directories are added to the list."""
+    plain = []
+    for tag in tags:
+        if tag[0] in tiff_directories.CODES:
+            directories.append(tag[3])
+            tag = tiff_directories.stand_in(tag[0], len(directories) - 1)
+        plain.append(tag)
+    return plain
 
 
 def _gdal_metadata(bands: Bands) -> bytes:

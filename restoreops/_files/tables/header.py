@@ -14,6 +14,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-?|units?|%|\W?[cfk]|deg|rad|sec|min|h|[kmn\u03bcuc]?([smgvawnl]|hz|pa)|\S+/\S+",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"[^\d#]+$")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -106,28 +107,38 @@ def _headers(
     block: list[list[str]] = []
     start = 0
     for index in reversed(range(len(above))):
-        row = above[index]
-        names = _names(row, width, separator)
+        names = _names(above[index], width, separator)
         cells = [names[n] for n in valued if n < len(names) and names[n].lower() not in BLANKS]
-        # Columns may be named by numbers, if the first of them is not.
-        worded = bool(cells) and not is_value(cells[0])
-        numbered = any(map(is_value, cells)) and (bool(block) or row.comment)
-        if (
-            worded
-            and not numbered
-            and 2 * len(cells) >= len(valued)
-            and len(names) >= min(width, 2)
-        ):
+        if any(map(is_value, cells)):
+            # Columns may be named by numbers, but a spoilt first row of data is no header.
+            topmost = not (block or above[index].comment or _has_header(above[:index], width))
+            heading = topmost and bool(_WORD.match(cells[0]))
+        else:
+            heading = 2 * len(cells) >= len(valued) or (width > 1 and _are_units(names))
+        if heading and len(names) >= min(width, 2):
             block.append(names)
             start = start or index + 1
         elif block and any(names):
             break
     if not block:  # What is above the data is a title, unless it has the data's own shape.
-        rest = [n for n, row in enumerate(above) if any(map(is_value, row.cells[:1]))]
-        return [], next((n for n in rest if len(above[n].cells) == width), len(above))
-    # A title in the first cell is further from the data than the names, and units are nearer.
-    block.sort(key=lambda names: (all(map(_UNIT.fullmatch, names)), -sum(map(bool, names))))
+        like = (len(r.cells) == width and not r.comment and _begins_data(r.cells) for r in above)
+        return [], next((n for n, alike in enumerate(like) if alike), len(above))
+    # A title fills fewer cells than the names do.
+    block.sort(key=lambda names: (-sum(n not in ("", "-") for n in names), _are_units(names)))
     return [names for names in block if len(names) <= max(width, len(block[0]))], start
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(cells) and all(map(_UNIT.fullmatch, cells))
+
+
+def _begins_data(cells: list[str]) -> bool:
+    return any(map(is_value, cells)) and not _WORD.match(cells[0])
+
+
+def _has_header(rows: list[Row], width: int) -> bool:
+    cells = [cell for row in rows[-1:] for cell in row.cells if cell]
+    return len(cells) >= width and not any(map(is_value, cells))
 
 
 def _names(row: Row, width: int, separator: str) -> list[str]:

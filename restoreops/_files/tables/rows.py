@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..reading import FileError
-from .numbers import BLANKS, is_number, tidied
+from .numbers import is_number, tidied
 from .times import is_time
 
 SPACES, SINGLE = " ", ""
@@ -94,18 +94,12 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     scores = {}
     for separator in ("\t", ";", "|", SINGLE, ",", SPACES):
         if separator != "," or decimal != "," or any('"' in line for line in sample):
-            rows = [
-                _cells(line.strip() if separator == "\t" else line, separator) for line in sample
-            ]
+            rows = [_cells(line, separator) for line in sample]
             scores[separator] = sum(_sense(cells, separator) for cells in rows) / len(sample)
     best = max(scores, key=scores.__getitem__)
-    if best == SINGLE and scores.get(",", 0) >= scores[best] - 2 / len(sample):
-        return "," if decimal == "." or _two_columns(lines, sample) else SINGLE
-    if best == SINGLE and scores[SPACES] >= scores[best] - 2 / len(sample):
-        return SPACES
-    if best == "," and scores[SINGLE] > 0.5 and not _two_columns(lines, sample):
-        return SINGLE
-    return best
+    if best in (SINGLE, ",") and "," in scores and scores[SINGLE] >= 0.5:
+        best = "," if _two_columns(lines, sample, decimal) else SINGLE
+    return SPACES if best == SINGLE and scores[SPACES] >= scores[SINGLE] else best
 
 
 def _sense(cells: list[str], separator: str) -> float:
@@ -122,18 +116,21 @@ def _broken(cell: str) -> bool:
     return bool(re.search(r"[\t;|]|\d,|,[-\d]|^[-+.\d]+ +[-+.\d]+$", cell))
 
 
-def _two_columns(lines: Iterable[str], sample: list[str]) -> bool:
+def _two_columns(lines: Iterable[str], sample: list[str], decimal: str | None) -> bool:
     """Whether lines like "1,5" are two whole numbers, and not one with a decimal comma."""
     values = [line.strip() for line in sample if is_value(tidied(line))]
-    if not all("," in line for line in values) or any(re.search(r",0\d", n) for n in values):
+    if not all("," in line for line in values):
         return False
+    pairs = (line for line in sample if all(map(is_value, _cells(line, ","))))
+    if decimal == "." or any(not is_value(tidied(line)) for line in pairs):
+        return True
     words = [line for line in lines if line.strip() and not _RULE.fullmatch(line)]
     first = next(n for n, line in enumerate(words) if is_value(tidied(line)))
-    above = _cells(words[first - 1], ",") if first else []
-    if above and not any(is_value(cell) or cell.lower() in BLANKS for cell in above):
-        return len(above) > 1
-    if len(values) < len([line for line in sample if not re.search("[a-df-z]", line, re.I)]):
-        return True
+    above = (line for line in reversed(words[:first]) if not any(map(is_value, _cells(line, ","))))
+    if (header := next(above, None)) is not None:
+        return len(_cells(header, ",")) > 1
+    if any(re.search(r",0\d", line) for line in values):
+        return False
     raise FileError(
         f"'{values[0]}' may be two columns, or one number with a decimal comma. Add a header, or "
         "give --decimal point or comma."

@@ -1,0 +1,95 @@
+"""A batch on a real cluster of processes."""
+
+import os
+import signal
+import socket
+import sys
+
+import pytest
+from distributed import LocalCluster
+from makers import damaged, load, ramp, run, save
+from numpy.testing import assert_array_equal
+
+from restoreops._batch import cluster
+
+# Each worker runs this as it starts. The first one to write a file for 3.png dies doing so, and
+# each one that reads poison.png.
+PRELOAD = """
+import os, signal
+from restoreops._files import formats
+
+read, write = formats.read, formats.write
+
+def fatal_read(path, reading):
+    if path.name == "poison.png":
+        os.kill(os.getpid(), signal.SIGKILL)
+    return read(path, reading)
+
+def fatal_write(stage, target, pictures):
+    write(stage, target, pictures)
+    if target.name == "3.png" and not (mark := target.parent.parent / "killed").exists():
+        mark.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+
+formats.read, formats.write = fatal_read, fatal_write
+"""
+
+
+@pytest.fixture(scope="module")
+def address():
+    import dask
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "preload": [PRELOAD]}
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(**options, **local) as running,
+    ):
+        yield running.scheduler_address
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_killed_worker_loses_no_file(here, address):
+    names = [f"{number}.png" for number in range(8)]
+    for number, name in enumerate(names):
+        save(here / "in" / name, damaged(ramp(3) + number))
+    (here / "in/cut.png").write_bytes(b"\x89PNG")
+    words = ["inpaint", "in", "--mask", "mask.png"]
+    said = run(*words, "-o", "out", "--scheduler", address, "--report", "r.csv", status=1)
+    assert (here / "killed").exists()
+    assert "8 done, 1 failed" in said.stdout
+    assert "Error: in/cut.png: it is truncated" in said.stderr
+    assert sorted(os.listdir("out")) == [".restoreops.jsonl", *names]
+    assert [line.split(",")[2] for line in (here / "r.csv").read_text().splitlines()[1:-1]] == [
+        f'"in/{name}"' for name in names
+    ]
+    run(*words, "-o", "local", status=1)
+    for name in names:
+        assert_array_equal(load(here / "out" / name), load(here / "local" / name))
+    assert "8 skipped" in run(*words, "-o", "out", status=1).stdout
+    assert "8 skipped" in run(*words, "-o", "local", "--scheduler", address, status=1).stdout
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_file_that_kills_every_worker_fails_alone(here, address):
+    for name in ("a", "poison", "z"):
+        save(here / f"in/{name}.png", ramp())
+    said = run("inpaint", "in", "--mask", "mask.png", "-o", "out", "--scheduler", address, status=1)
+    assert "in/poison.png: every worker that took it died" in said.stderr
+    assert sorted(os.listdir("out")) == [".restoreops.jsonl", "a.png", "z.png"]
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
+    with socket.socket() as ours:  # Bound, so that the port is nobody else's, but not listening.
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        said = run("denoise", "mask.png", "-o", "b.png", "--scheduler", address, status=1)
+    assert f"no Dask scheduler answers at {address}" in said.stderr
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    said = run("denoise", "mask.png", "-o", "b.png", "--scheduler", "unused", status=1)
+    assert 'pip install "restoreops[dask]"' in said.stderr
