@@ -18,14 +18,12 @@ PRELOAD = """
 import os, signal
 from restoreops._files import formats
 
-read, write = formats.read, formats.write
-
-def fatal_read(path, reading):
+def fatal_read(path, reading, read=formats.read):
     if path.name == "poison.png":
         os.kill(os.getpid(), signal.SIGKILL)
     return read(path, reading)
 
-def fatal_write(stage, target, pictures):
+def fatal_write(stage, target, pictures, write=formats.write):
     write(stage, target, pictures)
     if target.name == "3.png" and not (mark := target.parent.parent / "killed").exists():
         mark.touch()

@@ -67,25 +67,28 @@ class CubeJob(Job):
                 arrays["background"] = self._background(path, cube)[..., used]
         if path := item.partners.get("reference"):
             with concerning("reference", path):
-                arrays["reference"] = self._reference(path, (*cube.values.shape[:-1], count))
+                if self.task == "unmix":
+                    truth = self._abundances(path, (*cube.values.shape[:-1], count))
+                else:
+                    truth = self._like(path, cube.values.shape)[..., used]
+                arrays["reference"] = truth
         cube = cube if used.all() else replace(cube, values=cube.values[..., used])
         return Loaded(cube, used, names or tuple(f"material {n + 1}" for n in range(count)), arrays)
 
+    def _like(self, path: Path, *shapes: tuple[int, ...]) -> Array:
+        """A file that is read as the input is."""
+        values = spectra.read_cube(path, self.reading, self.channel_axis, self.scale_factor).values
+        return _shaped(values, *shapes)
+
     def _background(self, path: Path, cube: Spectra) -> Array:
         """One spectrum, or a cube like the input."""
-        if tables.is_table(path):
-            values = spectra.read_library(path, self.reading, cube).values.squeeze()
-        else:
-            values = spectra.read_cube(path, self.reading, self.channel_axis).values.squeeze()
-        if values.shape not in (cube.values.shape, cube.values.shape[-1:]):
-            raise FileError(
-                f"its shape is {values.shape}, and must be {cube.values.shape[-1:]} or "
-                f"{cube.values.shape}."
-            )
-        return values
+        if not tables.is_table(path):
+            return self._like(path, cube.values.shape, cube.values.shape[-1:])
+        values = spectra.read_library(path, self.reading, cube).values
+        return _shaped(values, cube.values.shape[-1:]) / (self.scale_factor or 1)
 
-    def _reference(self, path: Path, shape: tuple[int, ...]) -> Array:
-        """The true abundances, as maps or, from MATLAB, as (materials, pixels)."""
+    def _abundances(self, path: Path, shape: tuple[int, ...]) -> Array:
+        """The true ones, as maps, as a table or, from MATLAB, as (materials, pixels)."""
         if path.suffix.lower() == ".mat":
             from ..._files.formats.mat import Variables
 
@@ -97,9 +100,7 @@ class CubeJob(Job):
             values = values.reshape(shape) if values.size == np.prod(shape) else values
         else:
             values = spectra.read_cube(path, self.reading).values
-        if values.shape != shape:
-            raise FileError(f"its shape is {values.shape}, and that of the abundances {shape}.")
-        return values
+        return _shaped(values, shape)
 
     def solve(self, loaded: Loaded, watcher: Watcher) -> Loaded:
         results: list[Any] = list(self.call(watcher, loaded.cube.values, **loaded.arrays))
@@ -121,3 +122,11 @@ class CubeJob(Job):
 def _beside(target: Path) -> Path:
     """Where the endmembers that were found go."""
     return target.with_name(f"{target.stem}-endmembers.csv")
+
+
+def _shaped(values: Array, *shapes: tuple[int, ...]) -> Array:
+    """In one of these shapes, from which it may differ by axes of length one."""
+    for shape in shapes:
+        if values.squeeze().shape == tuple(n for n in shape if n != 1):
+            return values.reshape(shape)
+    raise FileError(f"its shape is {values.shape}, and must be {' or '.join(map(str, shapes))}.")
