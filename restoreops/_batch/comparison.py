@@ -9,7 +9,7 @@ from .._files import formats
 from .._files.reading import FileError, Reading, concerning
 from . import quality, sources
 from .job import Item
-from .plan import identities
+from .sources import identities
 from .work import Outcome
 
 

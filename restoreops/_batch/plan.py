@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from .._files import formats, tables
 from .._files.reading import FileError, concerning, listed
 from . import sources
 from .job import Item, Job
+from .sources import identities
 
 _ROLES = {"mask": formats.SUFFIXES, "reference": formats.SUFFIXES | tables.SUFFIXES}
 
@@ -22,18 +23,6 @@ class Plan:
     folder: Path
     """Where the results go."""
     passed_over: list[Path]
-
-
-def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
-    """Of those that exist. A file has one, whatever link or spelling leads to it."""
-    found = set()
-    for path in paths:
-        try:
-            status = path.stat()
-        except OSError:
-            continue
-        found.add((status.st_dev, status.st_ino or hash(os.path.realpath(path))))
-    return found
 
 
 def make_plan(
@@ -78,6 +67,8 @@ def make_plan(
 
 def _names_a_file(output: str, single: bool, suffix: str | None) -> bool:
     place = Path(output)
+    if output in ("", "-"):
+        raise FileError("results go to files, so -o needs the name of a file or a folder.")
     if place.is_dir() or output.endswith(("/", os.sep)):
         named = False
     elif single:

@@ -1,6 +1,7 @@
 """How close the pictures of two files are."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,6 +56,8 @@ def compare(
     errors, differences, counts = [], [], []
     for reference, picture in zip(references, pictures, strict=True):
         if reference.bits and reference.bits > 8 and data_range is None:  # White is not 65535.
+            if picture.values.dtype == reference.values.dtype:
+                picture = replace(picture, bits=reference.bits)
             reference, picture = reference.floating(False)[0], picture.floating(False)[0]
         pair = _planes(reference, picture, axis)
         known = ~(np.ma.getmaskarray(pair[0]).any(0) | np.ma.getmaskarray(pair[1]).any(0))

@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 from .._files import formats
 from .._files.reading import FileError
 from .job import Item, Job
+from .sources import identities
 
 NAME = ".restoreops.jsonl"
 _VERSION = 1
@@ -29,6 +30,8 @@ class Record:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._entries = folder, defaultdict[str, list[Entry]](list)
+        self.written: set[tuple[int, int]] = set()
+        """The identities of the results of this run."""
         with suppress(FileNotFoundError), (folder / NAME).open("rb") as file:
             for line in file:
                 with suppress(ValueError, KeyError, TypeError):  # A kill may have cut a line short.
@@ -39,6 +42,11 @@ class Record:
     def history(self, item: Item) -> list[Entry]:
         """The results that have been written under the item's name, the oldest first."""
         return self._entries.get(self._name(item.target), []) if item.target else []
+
+    def guard(self, outputs: Sequence[Path]) -> None:
+        """Two names may be one file: through a link, or on a disk that ignores letter case."""
+        if identities(outputs) & self.written:
+            raise FileError(f"its result {outputs[0]} would overwrite that of another input.")
 
     def add(self, target: Path, entry: Entry) -> None:
         line = json.dumps({"version": _VERSION, "output": self._name(target), **entry}) + "\n"

@@ -4,7 +4,7 @@ import glob
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -29,6 +29,18 @@ class Sources:
 def absolute(path: Path) -> Path:
     """Without following links, so that a file keeps the name that it was found by."""
     return Path(os.path.abspath(path))
+
+
+def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+    """Of those that exist. A file has one, whatever link or spelling leads to it."""
+    found = set()
+    for path in paths:
+        try:
+            status = path.stat()
+        except OSError:
+            continue
+        found.add((status.st_dev, status.st_ino or hash(os.path.realpath(path))))
+    return found
 
 
 def find(words: Sequence[str], suffixes: Collection[str], apart: Collection[Path] = ()) -> Sources:

@@ -1,5 +1,6 @@
 """One file on its way through a batch. No step raises: a fault becomes the file's outcome."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +11,9 @@ from .._files.reading import FileError, explain
 from .._files.staging import Stage
 from . import record
 from .job import Figures, Item, Job, Watcher
+from .sources import identities
+
+_SETTING = re.compile(r"\b([a-z]+(?:_[a-z]+)*)='?([\w.+-]*\w)'?")
 
 
 @dataclass
@@ -66,8 +70,11 @@ class Work:
     def solve(self, watcher: Watcher = None) -> "Work":
         loaded, self._data = self._data, None
         if self.due:
-            with self.outcome.attempt():
+            outcome, earlier = self.outcome, len(self.outcome.notes)
+            with outcome.attempt():
                 self._data = self.job.solve(loaded, watcher)
+            outcome.notes[earlier:] = map(_with_flags, outcome.notes[earlier:])
+            outcome.error = outcome.error and _with_flags(outcome.error)
         return self
 
     def save(self) -> "Work":
@@ -83,8 +90,10 @@ class Work:
     def commit(self, finished: record.Record) -> Outcome:
         if self.due and self.item.target is not None:
             with self._writing():
+                finished.guard(self.item.outputs)
                 finished.add(self.item.target, self._entry | {"figures": self.outcome.figures})
                 self._stage.commit()
+                finished.written |= identities(self.item.outputs)
         return self.outcome
 
     @contextmanager
@@ -96,3 +105,9 @@ class Work:
                 self.outcome.figures = {}
                 self._stage.discard()
                 raise
+
+
+def _with_flags(message: str) -> str:
+    """A task's message, with its keyword arguments spelled as the command takes them."""
+    message = _SETTING.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2].lower()}", message)
+    return message.replace("max_num_iter or tol", "--max-num-iter or --tol")

@@ -15,7 +15,7 @@ from .._batch.plan import make_plan
 from .._batch.report import check_report, write_report
 from .._batch.run import run_batch
 from .._files.notes import taking_notes
-from .._files.reading import FileError, Reading, explain
+from .._files.reading import Reading, explain
 from .display import Display
 
 _INTERRUPTED = 130
@@ -44,7 +44,7 @@ def launch(kind: type[Job], task: str, flags: dict[str, Any]) -> None:
     suffix = suffix and "." + suffix.lower().lstrip(".")
     with refusing(), taking_notes([]):  # Each file's own reading repeats the notes.
         if suffix:
-            job.outputs(Path(), Path("result").with_suffix(suffix))
+            job.outputs(Path("input"), Path("result").with_suffix(suffix))
         plan = make_plan(job, words, output, partners, suffix, report)
         if report:
             check_report(report, overwrite=overwrite)
@@ -66,7 +66,7 @@ def refusing() -> Iterator[None]:
     """End the command with the cause of a fault that concerns the whole batch."""
     try:
         yield
-    except FileError as error:
+    except ValueError as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

@@ -50,11 +50,12 @@ def read_cube(
         # Many programs call the fourth band of any four alpha.
         picture = replace(picture, values=picture.with_alpha(), alpha=None, channel_axis=-1)
     axis = picture.channel_axis if channel_axis == "auto" else channel_axis
-    if axis is None and picture.values.ndim < 3:
-        raise FileError("it has only one band, and unmixing needs a spectrum in each pixel.")
+    flat = axis is None and picture.values.ndim < 3
     axis = -1 if axis == "auto" else axis or 0  # The pages of a stack are its bands.
     if not -picture.values.ndim <= axis < picture.values.ndim:
         raise FileError(f"it has no axis {axis}: its shape is {picture.values.shape}.")
+    if flat or picture.values.shape[axis] == 1 < min(picture.values.shape[:2]):
+        raise FileError("it has only one band, and unmixing needs a spectrum in each pixel.")
     if divisor:
         gain = np.full(picture.values.shape[axis], 1 / divisor)
         picture = replace(picture, bands=replace(picture.bands, gain=gain, offset=None))
@@ -84,10 +85,15 @@ def read_library(path: Path, reading: Reading, cube: Spectra) -> Spectra:
     values = np.atleast_2d(picture.values)
     if values.ndim > 2:
         raise FileError(f"its shape is {values.shape}, and a library has only spectra and bands.")
-    if picture.bands.wavelengths is not None:
-        count = len(picture.bands.wavelengths)
-    upright = values.shape[1] == count and (values.shape[0] != count or labels is None)
-    library = _physical(replace(picture, values=values), -1 if upright else 0)
+    counts = [count] + ([] if cube.bands.good is None else [cube.bands.good.sum()])
+    counts = counts if picture.bands.wavelengths is None else [len(picture.bands.wavelengths)]
+    axes = (1, 0) if labels is None else (0, 1)  # MATLAB's users keep spectra in columns.
+    fitting = [axis for axis in axes if values.shape[axis] in counts]
+    turned = {1: values, 0: values.T}
+    fitting += [axis for axis in axes if _like_wavelengths(turned[axis][0], np.zeros(0))]
+    library = _physical(
+        replace(picture, values=values), [*fitting, int(np.argmax(values.shape))][0]
+    )
     library = replace(library, names=labels(len(library.values)) if labels else ())
     return library if picture.bands.wavelengths is not None else _described(library)
 
@@ -131,7 +137,7 @@ def _described(library: Spectra) -> Spectra:
     """Take the wavelengths out of a bare matrix, where they come before the spectra."""
     values = library.values
     counted = np.arange(1, values.shape[1] + 1)
-    if len(values) > 3 and np.array_equal(values[2], counted):
+    if len(values) > 3 and np.mean(values[2] == counted) > 0.9:
         skipped, widths = 3, values[1]  # Centre, width and channel, as the USGS has them.
     elif len(values) > 1 and _like_wavelengths(values[0], values[1:]):
         skipped, widths = 1, None

@@ -97,3 +97,9 @@ def test_an_envi_header_as_an_editor_saves_it(here, encoding):
     header.write_bytes(text.encode(encoding))
     assert not repair("a.hdr", "b.hdr").stderr
     assert "description = {Åre, 5% cloud,\nX=3}" in (here / "b.hdr").read_text("utf-8")
+
+
+def test_a_bare_array_becomes_a_cube_with_its_last_axis_as_bands():
+    np.save("a.npy", ramp(6))
+    run("denoise", "a.npy", "--sigma", 0, "-o", "b.hdr")
+    assert_array_equal(np.fromfile("b.img", "u1").reshape(6, *SHAPE), ramp(6).transpose(2, 0, 1))

@@ -275,5 +275,21 @@ def test_a_report_replaces_only_a_report(here):
 def test_an_unfinished_solve_is_written_and_said():
     said = repair("--method", "tv", "--max-num-iter", 1, "--tol", 0, "--report", "r.jsonl")
     assert said.stderr.count("stopped after 1 iterations") == 3
+    assert "above --tol 0. Raise --max-num-iter" in said.stderr
     assert "3 files did not converge" in said.stdout
     assert [row["converged"] for row in rows("r.jsonl")] == [False] * 3
+
+
+def test_two_names_of_one_result(here):
+    (here / "out").mkdir()
+    (here / "out/sub").symlink_to(here / "out")
+    save(here / "in/sub/a.png", ramp())
+    assert "would overwrite that of another input" in repair("--overwrite", status=1).stderr
+    assert load("out/a.png").ndim == 3
+
+
+def test_masks_beside_their_pictures_in_the_working_folder(here):
+    save(here / "mask.jpg", damaged(ramp()), quality=100)
+    repair("--format", "hdr", source="*.jpg", mask=".")
+    assert list(results()) == ["mask.hdr", "mask.img"]
+    assert_allclose(np.fromfile("out/mask.img", "u1"), ramp().ravel(), atol=6)

@@ -154,7 +154,7 @@ def test_blind_unmixing_writes_endmembers_that_serve_as_a_library(here):
         ("-o b.npy --n-endmembers 2 --weight 1", 2, "--weight needs --endmembers"),
         ("-o b.png --n-endmembers 2", 1, "'.png' is no format for abundances"),
         ("-o b.npy --endmembers library.sli", 1, "20 bands and the library 120"),
-        ("-o b.npy --endmembers same.npy --weight 1", 1, "weight has no effect"),
+        ("-o b.npy --endmembers same.npy --weight 1", 1, "no effect with --constraint simplex"),
         ("-o b.npy --endmembers same.npy --reference same.npy", 1, "must be (9, 11, 3)"),
         ("-o same.npy --endmembers same.npy", 1, "would overwrite the input"),
     ],

@@ -113,6 +113,22 @@ def test_nothing_is_unpickled(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
+def spoil_a_type(path):
+    savemat(path, {"a": ramp()})
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<II", 2, 560), struct.pack("<II", 99, 560))
+    )
+
+
+def close_a_circle(path):
+    tifffile.imwrite(path, ramp())
+    with tifffile.TiffFile(path) as tiff:
+        link, first = tiff.pages.next_page_offset, tiff.pages[0].offset
+    with path.open("r+b") as file:
+        file.seek(link)
+        file.write(struct.pack("<I", first))
+
+
 def flip_a_bit(path):
     data = bytearray(save(path, NOISE).read_bytes())
     data[100] ^= 1
@@ -129,6 +145,8 @@ def flip_a_bit(path):
         ("a.npy", lambda path: np.save(path, np.ones(3, complex)), "complex128"),
         ("a.npy", lambda path: np.save(path, np.ones((0, 3))), "no samples"),
         ("a.mat", lambda path: savemat(path, {"z": np.ones((3, 3), complex)}), "real numbers"),
+        ("a.tif", close_a_circle, "damaged"),
+        ("a.mat", spoil_a_type, "part of an unknown type"),
         ("a.hdr", lambda path: path.write_text("#?RADIANCE"), "not an ENVI header"),
         (
             "a.hdr",

@@ -50,27 +50,46 @@ COLUMNS = np.vstack([FINE, materials(FINE)]).T
 LIBRARIES = {
     "nm.sli": lambda p: library(p, materials(FINE), wavelength=FINE, spectra_names=NAMES),
     "scaled.sli": lambda p: library(
-        p, 1e4 * materials(FINE), dtype=">u2", offset=5, reflectance_scale_factor=1e4,
-        wavelength=FINE / 1000, wavelength_units="Micrometers", spectra_names=NAMES,
+        p,
+        1e4 * materials(FINE),
+        dtype=">u2",
+        offset=5,
+        reflectance_scale_factor=1e4,
+        wavelength=FINE / 1000,
+        wavelength_units="Micrometers",
+        spectra_names=NAMES,
     ),
     "wavenumber.sli": lambda p: library(
-        p, materials(FINE), wavelength=1e7 / FINE, wavelength_units="Wavenumber", spectra_names=NAMES
+        p,
+        materials(FINE),
+        wavelength=1e7 / FINE,
+        wavelength_units="Wavenumber",
+        spectra_names=NAMES,
     ),
-    "columns.csv": lambda p: csv(p, [["Wavelength (\u00b5m)", *NAMES], *COLUMNS / [1000, 1, 1]], ";"),
-    "rows.csv": lambda p: csv(p, [[n, *row] for n, row in zip(["name", *NAMES], COLUMNS.T, strict=True)]),
+    "columns.csv": lambda p: csv(
+        p, [["Wavelength (\u00b5m)", *NAMES], *COLUMNS / [1000, 1, 1]], ";"
+    ),
+    "rows.csv": lambda p: csv(
+        p, [[n, *row] for n, row in zip(["name", *NAMES], COLUMNS.T, strict=True)]
+    ),
     "named rows.csv": lambda p: csv(
-        p, [["", *(f"{n} nm" for n in FINE)], *([n, *s] for n, s in zip(NAMES, materials(FINE), strict=True))]
+        p,
+        [
+            ["", *(f"{n} nm" for n in FINE)],
+            *([n, *s] for n, s in zip(NAMES, materials(FINE), strict=True)),
+        ],
     ),
     "same bands.csv": lambda p: csv(p, [NAMES, *materials(CENTRES).T]),
     "bare.txt": lambda p: csv(p, COLUMNS, " "),
     "rows.npy": lambda p: np.save(p, materials(CENTRES)),
+    "with wavelengths.npy": lambda p: np.save(p, COLUMNS.T),
     "columns.npy": lambda p: np.save(p, materials(CENTRES).T),
     "truth.mat": lambda p: savemat(
         p, {"M": materials(CENTRES).T, "A": np.ones((2, 12)), "cood": np.array(NAMES, object)}
     ),
     "wavelengths.mat": lambda p: savemat(p, {"E": materials(FINE), "wavelength": FINE, "n": NAMES}),
     "usgs.mat": usgs,
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", LIBRARIES)
@@ -131,16 +150,21 @@ CUBES = {
         p, 2 * CUBE + 2, "bip", "u1", data_gain_values=[0.005] * 8, data_offset_values=[-0.01] * 8
     ),
     "samples.tif": lambda p: tifffile.imwrite(
-        p, CUBE.astype("u2"), planarconfig="contig", photometric="minisblack",
+        p,
+        CUBE.astype("u2"),
+        planarconfig="contig",
+        photometric="minisblack",
         extratags=[(42112, "s", 0, f"<GDALMetadata>{SCALE}</GDALMetadata>")],
     ),
-    "pages.tif": lambda p: tifffile.imwrite(p, CUBE.transpose(2, 0, 1) / 100, photometric="minisblack"),
+    "pages.tif": lambda p: tifffile.imwrite(
+        p, CUBE.transpose(2, 0, 1) / 100, photometric="minisblack"
+    ),
     "a.npy": lambda p: np.save(p, CUBE / 100),
     "a.mat": lambda p: savemat(p, {"cube": CUBE / 100, "labels": CUBE[..., 0]}),
     "unfolded.mat": lambda p: savemat(
         p, {"V": CUBE.reshape(12, 8, order="F").T / 100, "nRow": 3, "nCol": 4}
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CUBES)

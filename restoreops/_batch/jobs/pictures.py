@@ -87,8 +87,8 @@ class PictureJob(Job):
         pieces = [self._piece(*pair) for pair in zip(pictures, masks * len(pictures), strict=False)]
         # What the target cannot hold is refused before the solve, and not after it.
         formats.convert([self._ready(piece)[0] for piece in pieces], target)
-        if self.task == "inpaint" and masks[0] is None and not any(map(_may_have_gaps, pictures)):
-            raise FileError("nothing marks what is missing in it. Give --mask.")
+        if self.task == "inpaint" and masks[0] is None:
+            _check_gaps(pictures)
         return Loaded(pieces, given, references, [])
 
     def _piece(self, picture: Picture, mask: Array | None) -> Piece:
@@ -117,63 +117,55 @@ class PictureJob(Job):
         return loaded
 
     def _restore(self, piece: Piece, loaded: Loaded, watcher: Watcher) -> None:
-        picture, mask, gaps = piece.picture, piece.mask, piece.picture.gaps()
-        values, good = picture.values, picture.bands.good
-        # Gaps are never read. They stay gaps, unless they are what is to be filled.
+        values, mask, gaps = piece.picture.values, piece.mask, piece.picture.gaps()
         missing = gaps if mask is None else mask if gaps is None else mask | gaps
-        if self.task != "inpaint":
-            piece.wanted = None if gaps is None else ~gaps
-        elif not (self.options.get("sigma") or self.options.get("measurement")):
-            piece.wanted = mask if mask is not None else np.isnan(values) if gaps is None else gaps
-        elif mask is not None and gaps is not None and not self.options.get("measurement"):
-            piece.wanted = mask | ~gaps
-        # A band that is bad, or has no data at all, is carried over as it is.
-        chosen = np.ones(len(planes(values, piece.axis)), bool)
-        if good is not None and piece.axis == values.ndim - 1:
-            chosen &= good
-        if gaps is not None:
-            chosen &= ~planes(gaps, piece.axis).reshape(len(chosen), -1).all(axis=1)
-        if not chosen.any():
-            raise FileError("it has no data in any good band.")
+        chosen, piece.wanted = _usable(piece, gaps), self._wanted(piece, gaps)
+        more: dict[str, Any] = dict(loaded.arrays)
         if not chosen.all():
-            piece.wanted = (
-                np.ones(values.shape, bool) if piece.wanted is None else piece.wanted.copy()
-            )
-            planes(piece.wanted, piece.axis)[~chosen] = False
-        spatial = planes(values, piece.axis).shape[1:]
-        apart = spatial[: -2 if self.per_page else -3]
+            wanted = np.ones(values.shape, bool) if piece.wanted is None else piece.wanted.copy()
+            planes(wanted, piece.axis)[~chosen] = False
+            piece.wanted = wanted
+            if np.shape(self.options.get("sigma", 0)) == chosen.shape:
+                more["sigma"] = np.compress(chosen, self.options["sigma"])
+        apart = planes(values, piece.axis).shape[1:][: -2 if self.per_page else -3]
         for index in np.ndindex(apart):
-            where = (slice(None) if chosen.all() else chosen, *index)
+            where = (0 if piece.axis is None else slice(None) if chosen.all() else chosen, *index)
             lost = None if missing is None else planes(missing, piece.axis)[where]
-            part, report = self._call(
-                planes(values, piece.axis)[where], lost, piece, loaded, watcher
-            )
+            more["channel_axis"] = None if piece.axis is None else 0
+            part, report = self._call(planes(values, piece.axis)[where], lost, more, watcher)
             loaded.reports.append(report)
             if not apart and chosen.all():
-                piece.result = part[0] if piece.axis is None else np.moveaxis(part, 0, piece.axis)
+                piece.result = part if piece.axis is None else np.moveaxis(part, 0, piece.axis)
                 return
             if piece.result is None:
                 piece.result = np.zeros(values.shape, part.dtype)
             planes(piece.result, piece.axis)[where] = part
 
+    def _wanted(self, piece: Piece, gaps: Array | None) -> Array | None:
+        """Gaps are never read. They stay gaps, unless they are what is to be filled."""
+        if self.task != "inpaint":
+            return None if gaps is None else ~gaps
+        if self.options.get("measurement"):
+            return None
+        if self.options.get("sigma"):
+            return None if piece.mask is None or gaps is None else piece.mask | ~gaps
+        if piece.mask is None:
+            return np.zeros(piece.picture.values.shape, bool) if gaps is None else gaps
+        return piece.mask
+
     def _call(
-        self, values: Array, missing: Array | None, piece: Piece, loaded: Loaded, watcher: Watcher
-    ) -> tuple[Array, Report]:
-        """The task on one signal, page or volume, with its channels first."""
-        more: dict[str, Any] = {"channel_axis": None if piece.axis is None else 0}
-        if piece.axis is None:
-            values, missing = values[0], None if missing is None else missing[0]
-        more |= loaded.arrays
+        self, values: Array, missing: Array | None, more: dict[str, Any], watcher: Watcher
+    ) -> Any:
+        """The task on one signal, page or volume, with any channels first."""
         if "psf" in more:  # That of a page serves each page of a stack.
-            lacking = values.ndim - (piece.axis is not None) - more["psf"].ndim
-            more["psf"] = more["psf"][(np.newaxis,) * max(lacking, 0)]
-            more["psf"] = more["psf"].squeeze() if lacking < 0 else more["psf"]
+            lacking = values.ndim - (more["channel_axis"] is not None) - more["psf"].ndim
+            psf = more["psf"].squeeze() if lacking < 0 else more["psf"][(np.newaxis,) * lacking]
+            more = more | {"psf": psf}
         if self.task == "inpaint":
-            more["mask"] = missing
+            more = more | {"mask": missing}
         elif missing is not None:
             values = np.ma.array(values, mask=missing)
-        result, report = self.call(watcher, values, preserve_range=True, **more)
-        return result[np.newaxis] if piece.axis is None else result, report
+        return self.call(watcher, values, preserve_range=True, **more)
 
     def save(self, solved: Loaded, stage: Stage, target: Path) -> Figures:
         pictures, clipped = [], 0
@@ -194,8 +186,27 @@ class PictureJob(Job):
         return found
 
 
-def _may_have_gaps(picture: Picture) -> bool:
-    return picture.nodata is not None or picture.values.dtype.kind == "f"
+def _check_gaps(pictures: list[Picture]) -> None:
+    """A file that could have gaps may well have none, but one that cannot needs a mask."""
+    if not any(p.nodata is not None or p.values.dtype.kind == "f" for p in pictures):
+        raise FileError("nothing marks what is missing in it. Give --mask.")
+    if all(picture.gaps() is None for picture in pictures):
+        note("it has no NaN or no-data values, and no --mask is given, so nothing is filled.")
+
+
+def _usable(piece: Piece, gaps: Array | None) -> Array:
+    """The channels to restore. One that is bad, or has no data at all, is carried over."""
+    values, good = piece.picture.values, piece.picture.bands.good
+    chosen = np.ones(len(planes(values, piece.axis)), bool)
+    if good is not None and piece.axis == values.ndim - 1:
+        chosen &= good
+    if gaps is not None:
+        chosen &= ~planes(gaps, piece.axis).all(
+            axis=tuple(range(1, values.ndim + (piece.axis is None)))
+        )
+    if not chosen.any():
+        raise FileError("it has no data in any good band.")
+    return chosen
 
 
 def _fitted(mask: Array, shape: tuple[int, ...], axis: int | None) -> Array:

@@ -132,11 +132,15 @@ def _converted(picture: Picture, form: Format) -> Picture:
         raise FileError(f"{form.name} cannot hold {what}. Write it as .tif.")
     if form.name == "ENVI" and picture.values.ndim > 3:
         raise FileError("ENVI cannot hold more than three axes. Write it as .tif or .npy.")
+    if form.name == "ENVI" and picture.colour is None and len(shape) == 3:
+        picture = replace(picture, channel_axis=-1)  # A bare array is (rows, columns, bands).
     alpha = picture.alpha
     if alpha is not None and "alpha" not in form.holds:
         if alpha.dtype.kind != "u" or (~alpha).any():
             raise FileError(f"{form.name} cannot hold its transparency. Write it as .png or .tif.")
         alpha = None
+    if picture.bits and picture.bits > 8:
+        note(f"its {picture.bits}-bit values are kept in a wider type, where they will look dark.")
     if lost := _lost(picture, form):
         note(f"as {form.name}, the result is without its {', '.join(lost)}.")
     return replace(

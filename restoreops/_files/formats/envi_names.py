@@ -11,6 +11,8 @@ def header_of(path: Path) -> Path | None:
     """The header that `path` is, or that stands beside it."""
     if path.suffix.lower() == ".hdr":
         return path
+    if not path.name:
+        return None
     names = [stem + suffix for stem in (path.name, path.stem) for suffix in (".hdr", ".HDR")]
     return next(filter(Path.is_file, map(path.with_name, names)), None)
 

@@ -2,7 +2,6 @@
 
 import io
 import math
-import struct
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,13 +15,13 @@ from ..._typing import Array
 from ..bands import Bands, in_nanometres
 from ..notes import note
 from ..picture import Picture
-from ..reading import FileError, Reading, decoding, listed, require_length
+from ..reading import FileError, Reading, decoding, listed
 from ..staging import Stage
+from . import mat_elements
 
 _TYPES = {"double": "f8", "single": "f4", "logical": "?"}
 _TYPES |= {f"{u}int{8 * n}": f"{u or 'i'}{n}" for u in ("", "u") for n in (1, 2, 4, 8)}
 _WAVELENGTHS = ("wavelength", "wavelengths", "wl", "wvl", "lambda")
-_HEADER = 128
 _TITLE = b"MATLAB 5.0 MAT-file".ljust(116)  # SciPy's has the time, so equal results would differ.
 
 
@@ -32,12 +31,12 @@ class Variables:
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, self.reading = path, reading
         with path.open("rb") as file:
-            header = file.read(_HEADER)
+            header = file.read(mat_elements.HEADER)
         self.hdf5 = header.startswith(b"MATLAB 7.3")
         self.spans: dict[str, tuple[int, int]] = {}
         """Where the bytes of each variable lie, if they can be copied to a new file."""
         with decoding("MATLAB"):
-            spans = _spans(path) if header[124:] == b"\0\1IM" else []
+            spans = mat_elements.spans(path) if header[124:] == b"\0\1IM" else []
             self.found = _hdf5_listing(path) if self.hdf5 else scipy.io.whosmat(path)
         if len(spans) == len(self.found):
             self.spans = {entry[0]: span for entry, span in zip(self.found, spans, strict=True)}
@@ -54,10 +53,15 @@ class Variables:
                 with h5py.File(self.path) as file:
                     values = file[name][()].T
             else:
-                values = scipy.io.loadmat(self.path, variable_names=[name])[name]
+                values = self._parsed(name)
         if not isinstance(values, np.ndarray) or values.dtype.kind not in "buif":
             raise FileError(f"its variable {name} is not a full array of real numbers.")
         return values.astype(dtype, copy=False)
+
+    def _parsed(self, name: str) -> Any:
+        if name in self.spans:
+            mat_elements.check(self.path, name, self.spans[name])
+        return scipy.io.loadmat(self.path, variable_names=[name])[name]
 
     def choose(self, *tests: Callable[[Sequence[int]], bool]) -> str:
         """The variable that the user named, or the only one to pass the first test that any do."""
@@ -92,26 +96,13 @@ class Variables:
             start, end = self.spans.get(name, (0, math.inf))
             if (codes or texts) and end - start < 2**20 and math.prod(shape) < 2**24:
                 with decoding("MATLAB"):
-                    found = scipy.io.loadmat(self.path, variable_names=[name])[name]
+                    found = self._parsed(name)
                 if codes:
                     return tuple(bytes(row.astype("u1")).decode("latin-1").strip() for row in found)
                 words = [np.ravel(entry) for entry in found.ravel()]
                 if len(words) == count and all(w.dtype.kind == "U" and w.size == 1 for w in words):
                     return tuple(str(word[0]).strip() for word in words)
         return ()
-
-
-def _spans(path: Path) -> list[tuple[int, int]]:
-    spans, start, size = [], _HEADER, path.stat().st_size
-    with path.open("rb") as file:
-        while start < size:
-            require_length(size, start + 8)
-            file.seek(start)
-            end = start + 8 + struct.unpack("<II", file.read(8))[1]
-            require_length(size, end)
-            spans.append((start, end))
-            start = end
-    return spans
 
 
 def _hdf5_listing(path: Path) -> list[tuple[str, tuple[int, ...], str]]:

@@ -43,7 +43,7 @@ class Layout:
 
 def read(path: Path, reading: Reading) -> list[Picture]:
     with tifffile.TiffFile(path, _multifile=False) as tiff:
-        pages = [page.aspage() for page in tiff.pages]
+        pages = _pages(tiff)
         _check(tiff, pages, reading)
         described = tiff.is_shaped or tiff.is_imagej or tiff.is_ome or tiff.is_stk
         starts = {series.keyframe.offset: series for series in tiff.series} if described else {}
@@ -60,6 +60,15 @@ def read(path: Path, reading: Reading) -> list[Picture]:
                 runs.append(([page], []))
         lost = {"reduced copies"} if len(full) < len(pages) else set()
         return [_picture(*run, starts.get(run[0][0].offset), lost, reading) for run in runs]
+
+
+def _pages(tiff: Any) -> list[Any]:
+    found = {}
+    for page in tiff.pages:
+        if page.offset in found:
+            raise FileError("it is damaged: its list of pages runs in a circle.")
+        found[page.offset] = page.aspage()
+    return list(found.values())
 
 
 def _check(tiff: Any, pages: list[Any], reading: Reading) -> None:
@@ -204,8 +213,8 @@ def write(stage: Stage, path: Path, pictures: list[Picture]) -> None:
     with stage.open(path) as file:
         with tifffile.TiffWriter(file, **options, ome=False) as writer:
             for picture in pictures:
-                pair = (picture, picture.native) if picture.native else _laid_out(picture)
-                _write(writer, *pair, directories)
+                laid, layout = (picture, picture.native) if picture.native else _laid_out(picture)
+                _write(writer, laid, layout, directories)
         if directories:
             tiff_directories.append(file, directories)
 

@@ -81,6 +81,8 @@ class Table:
         """From the row `start` on, with NaN for an empty cell."""
         cells, lines = self.cells[column][start:], self.lines[start:]
         mark = self._mark(column)
+        if mark == "." and (plain := numbers.plain(cells)) is not None:
+            return plain
         values = [numbers.number(cell, mark) for cell in cells]
         for value, cell, line in zip(values, cells, lines, strict=True):
             if value is None or abs(value) == np.inf:

@@ -2,7 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..._typing import Array
 
 BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."))
 """What stands for a missing value, in lower case."""
@@ -44,6 +49,15 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
         if point != comma:
             marks.add("." if point else ",")
     return marks
+
+
+def plain(cells: Sequence[str]) -> Array | None:
+    """The values, quickly, if all the cells are finite numbers as a program writes them."""
+    if not re.search(r"[^-+.0-9eE]", "".join(cells)):
+        with suppress(ValueError):
+            values = np.array([float(cell or "nan") for cell in cells])
+            return None if np.isinf(values).any() else values
+    return None
 
 
 def number(cell: str, mark: str) -> float | None:

@@ -14,7 +14,7 @@ SPACES, SINGLE = " ", ""
 
 _SAMPLE = 400
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")
-_RULE = re.compile(r"[\s,;|:+]*(([-=_*~]{3,}|`{3}\w*)[\s,;|:+]*)+")
+_RULE = re.compile(r"(?=.*[-=_*~]{3})[-=_*~\s,;|:+]+|`{3}\w*")
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 
