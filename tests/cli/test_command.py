@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -165,3 +166,14 @@ def test_compare_folders(here):
     assert "out/b.png: it is 20 wide and 28 high, and its reference 28 wide" in said.stderr
     first, second = map(json.loads, (here / "r.jsonl").read_text().splitlines())
     assert (first["psnr"], second["status"]) == (pytest.approx(20 * np.log10(51)), "failed")
+
+
+def test_the_manuals_python_does_what_the_command_does(here):
+    for folder, values in {"scans": damaged(ramp(3)), "masks": MASK, "clean": ramp(3)}.items():
+        save(here / folder / "1962/a.png", values)
+    page = (Path(__file__).parents[2] / "docs/batches.md").read_text("utf-8")
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    assert names["failed"] == []
+    assert_allclose(load("out/1962/a.png"), load("results/1962/a.png"), atol=1)

@@ -1,0 +1,66 @@
+"""The command on a folder of photographs, beside the same calls on arrays in memory."""
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+import restoreops as ro
+import restoreops_data as samples
+from restoreops._cli import main
+
+from .common import Array, Pictures, peak_bytes, table, timed
+
+CASES = (("denoise", "png"), ("denoise", "jpg"), ("inpaint", "png"), ("inpaint", "jpg"))
+
+
+def run(pictures: Pictures, count: int = 200, side: int = 512) -> None:
+    photos = pictures.colour(side)
+    shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
+    photos = [photo[: shape[0], : shape[1]] for photo in photos]
+    rows = []
+    for task, suffix in CASES:
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append([f"{task}, {suffix}", *_measure(Path(folder), task, suffix, photos, count)])
+    title = f"A batch of {count} colour photographs of {shape[1]} x {shape[0]}"
+    few = f"peak MB, {max(count // 10, 1)} files"
+    table(title, ["", "in memory, s", "command, s", "rate", few, f"peak MB, {count} files"], rows)
+
+
+def _measure(folder: Path, task: str, suffix: str, photos: list[Array], count: int) -> list[str]:
+    random = np.random.default_rng(0)
+    mask = samples.scratches(photos[0].shape[:2]) | samples.text(photos[0].shape[:2])
+    iio.imwrite(folder / "mask.png", mask)
+    (folder / "in").mkdir()
+    paths = [folder / "in" / f"{number:04}.{suffix}" for number in range(count)]
+    for number, path in enumerate(paths):
+        photo = photos[number % len(photos)]
+        noisy = (photo + random.normal(0, 15, photo.shape)).clip(0, 255).astype(np.uint8)
+        image = noisy if task == "denoise" else samples.damage(photo, mask)
+        iio.imwrite(path, image, **({"quality": 95} if suffix == "jpg" else {}))
+    images = [iio.imread(path) for path in paths]
+    flags = ["--mask", folder / "mask.png"] if task == "inpaint" else []
+
+    def in_memory(some: list[Array]) -> None:
+        for image in some:
+            ro.inpaint(image, mask) if task == "inpaint" else ro.denoise(image)
+
+    def command(*inputs: Path) -> None:
+        words = [task, *inputs, *flags, "-o", folder / "out", "--overwrite"]
+        with contextlib.redirect_stdout(io.StringIO()):
+            if main([str(word) for word in words], standalone_mode=False):
+                raise RuntimeError(f"restoreops {task} failed")
+
+    in_memory(images[:1])  # Kernels and codecs load outside the clock.
+    command(paths[0])
+    ideal, real = timed(in_memory, images)[1], timed(command, folder / "in")[1]
+    peaks = [peak_bytes(command, *some) for some in (paths[: max(count // 10, 1)], paths)]
+    return [
+        f"{ideal:.1f}",
+        f"{real:.1f}",
+        f"{ideal / real:.0%}",
+        *(f"{n / 1e6:.0f}" for n in peaks),
+    ]
