@@ -4,6 +4,7 @@ import copy
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -36,6 +37,19 @@ def run_on_cluster(
 
     So a worker may die at any moment: the scheduler gives its files to another.
     """
+    from distributed.comm import CommClosedError
+
+    try:
+        _run(client, works, finish, say)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise FileError("the scheduler is lost. Run again to do the rest.") from None
+
+
+def _run(
+    client: Any, works: Iterable[Work], finish: Callable[[Work], None], say: Callable[[str], None]
+) -> None:
     from distributed import KilledWorker, wait
 
     queue = iter(works)
@@ -48,7 +62,7 @@ def run_on_cluster(
 
     quiet = False
     while True:
-        threads = _threads(client)
+        threads = sum(client.nthreads().values())
         if not threads and not quiet:
             say("The cluster has no workers. Waiting for one.")
         quiet = not threads
@@ -72,19 +86,12 @@ def run_on_cluster(
                     suspects.append(work)
                     continue
                 _fail(work, "every worker that took it died. They may have too little memory.")
+            except CancelledError:
+                raise
             except Exception as error:
                 _fail(work, f"the cluster could not run it: {explain(error)}")
             future.release()
             finish(work)
-
-
-def _threads(client: Any) -> int:
-    try:
-        if client.status == "running":
-            return int(sum(client.nthreads().values()))
-    except OSError:
-        pass
-    raise FileError("the connection to the scheduler is lost. Run again to do the rest.")
 
 
 def _fail(work: Work, cause: str) -> None:

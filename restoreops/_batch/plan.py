@@ -8,8 +8,9 @@ from pathlib import Path
 
 from .._files import formats, tables
 from .._files.reading import FileError, concerning, listed
-from . import sources
+from . import record, sources
 from .job import Item, Job
+from .report import is_vacant
 from .sources import identities
 
 _ROLES = {"mask": formats.SUFFIXES, "reference": formats.SUFFIXES | tables.SUFFIXES}
@@ -35,7 +36,11 @@ def make_plan(
 ) -> Plan:
     """A fault of one input goes into its item, and one of the whole batch is raised."""
     place, side_files = Path(output), [f for p in partners.values() for f in formats.files_of(p)]
-    found = sources.find(words, job.suffixes, [place, *side_files, *filter(None, [report])])
+    apart = [*side_files, *([report] if report and is_vacant(report) else [])]
+    found = sources.find(words, job.suffixes, [place, *apart])
+    foreign = place.is_dir() and not (place / record.NAME).exists()
+    if foreign and len(sources.find(words, job.suffixes, apart).names) > len(found.names):
+        raise FileError(f"{output} holds some of the inputs. Choose another output folder.")
     named = _names_a_file(output, found.single, suffix)
     pools = [sources.Partners(role, path, _ROLES.get(role, ())) for role, path in partners.items()]
     for pool in pools:

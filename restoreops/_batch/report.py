@@ -21,15 +21,21 @@ _SUFFIXES = (".csv", ".jsonl", ".ndjson")
 _BEGINNINGS = (b'"version","task","input",', b'{"version": %d, "task": ' % _VERSION)
 
 
+def is_vacant(path: Path) -> bool:
+    """Whether nothing is there but, at most, an earlier report."""
+    if not path.exists():
+        return True
+    with path.open("rb") as file:
+        start = file.read(64)
+    return not start or start.startswith(_BEGINNINGS)
+
+
 def check_report(path: Path, *, overwrite: bool) -> None:
     """Refuse, before the work, a report that could not be written after it."""
     if path.suffix.lower() not in _SUFFIXES:
         raise FileError(f"the report {path} must end in .csv or .jsonl.")
-    if path.exists() and not overwrite:
-        with path.open("rb") as file:
-            start = file.read(64)
-        if start and not start.startswith(_BEGINNINGS):
-            raise FileError(f"{path} is there, and is no report. Give --overwrite to replace it.")
+    if not (overwrite or is_vacant(path)):
+        raise FileError(f"{path} is there, and is no report. Give --overwrite to replace it.")
     path.parent.mkdir(parents=True, exist_ok=True)
 
 

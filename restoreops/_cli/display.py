@@ -110,7 +110,7 @@ class Display:
         if clipped := [found["clipped"] for found in figures if found.get("clipped")]:
             lines.append(
                 f"Values beyond the range of the file's type were clipped: {sum(clipped):,} in "
-                f"{_files(len(clipped))}. --float keeps them."
+                f"{_files(len(clipped))}. A --float result keeps them."
             )
         if measured := [found for found in figures if found.get("psnr") is not None]:
             lines.append(f"{'Mean ' * (len(measured) > 1)}{quality(*measured)}.")

@@ -109,7 +109,9 @@ class Coding(Batch):
             b = linear(some)
             if maps is not None:
                 done = np.empty(len(some), bool)
-                faces.descend(maps, gram, term.weight, b, budget, x, some, *out, np.empty(len(gram)), done)
+                faces.descend(
+                    maps, gram, term.weight, b, budget, x, some, *out, np.empty(len(gram)), done
+                )
                 if done.all():
                     return
                 some, b = some[~done], b[~done]

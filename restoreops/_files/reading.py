@@ -58,6 +58,8 @@ def explain(error: BaseException) -> str:
     """The cause of `error`, in one line."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}."
+    if isinstance(error, OSError) and " requested and " in str(error):  # NumPy's short write.
+        return "No space left on device, or the file is too large."
     if isinstance(error, MemoryError):
         return "there is not enough memory for it."
     text = " ".join(str(error).split())
@@ -77,7 +79,9 @@ def decoding(kind: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise
         cause = explain(error).rstrip(".")
-        raise FileError(f"it is a truncated or damaged {kind} file ({cause}).") from error
+        raise FileError(
+            f"it is a truncated, damaged or unsupported {kind} file ({cause})."
+        ) from error
 
 
 @contextmanager

@@ -42,7 +42,19 @@ def tabulate(matrix: Array, weight: Array, normal: Array) -> Array | None:
 
 
 @kernel
-def descend(maps: Array, gram: Array, weight: Array, linear: Array, budget: int, codes: Array, rows: Array, energies: Array, figures: Array, values: Array, done: Array) -> None:
+def descend(
+    maps: Array,
+    gram: Array,
+    weight: Array,
+    linear: Array,
+    budget: int,
+    codes: Array,
+    rows: Array,
+    energies: Array,
+    figures: Array,
+    values: Array,
+    done: Array,
+) -> None:
     """Solve these `rows` of `codes`, each from its own face or else the whole, and flag the `done`.
 
     The other arguments are those of `active_set.descend`.

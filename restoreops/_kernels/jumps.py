@@ -85,13 +85,20 @@ def _classify(anchor: Array, g: Array, ridge: float, term: Term, u: Array, free:
 
 
 @subroutine
-def _slopes(share: float, start: int, anchor: Array, ridge: float, term: Term, u: Array, work: Scratch) -> tuple[float, float, float, int]:
+def _slopes(
+    share: float, start: int, anchor: Array, ridge: float, term: Term, u: Array, work: Scratch
+) -> tuple[float, float, float, int]:
     """One chunk's part of the merit's slope along the step, at no distance and at `share`.
 
     Also its part of ||trial - anchor||^2, and the number of kinks between the two points.
     """
     (weight, lower, upper), inverse, u = term, 1 / ridge, u[start : start + _CHUNK]
-    anchor, g, trial, trial_g = anchor[start:], work.slope[start:], work.trial[start:], work.trial_slope[start:]
+    anchor, g, trial, trial_g = (
+        anchor[start:],
+        work.slope[start:],
+        work.trial[start:],
+        work.trial_slope[start:],
+    )
     first, there, distance, kinks = 0.0, 0.0, 0.0, 0
     for i in range(len(u)):
         change, force = trial_g[i] - g[i], ridge * anchor[i] - g[i]
@@ -107,7 +114,9 @@ def _slopes(share: float, start: int, anchor: Array, ridge: float, term: Term, u
 
 
 @subroutine
-def _search(anchor: Array, ridge: float, term: Term, u: Array, work: Scratch) -> tuple[float, float, float]:
+def _search(
+    anchor: Array, ridge: float, term: Term, u: Array, work: Scratch
+) -> tuple[float, float, float]:
     """The share of the step to take, Newton's decrement, and ||trial - anchor||^2.
 
     A step that meets no kink ends at the minimum, and its decrement is given as zero.
@@ -117,7 +126,12 @@ def _search(anchor: Array, ridge: float, term: Term, u: Array, work: Scratch) ->
     bends = 0
     for chunk in range(len(work.bent)):
         here, there, part, kinks = _slopes(1.0, chunk * _CHUNK, anchor, ridge, term, u, work)
-        first, last, distance, work.bent[chunk] = first + here, last + there, distance + part, kinks > 0
+        first, last, distance, work.bent[chunk] = (
+            first + here,
+            last + there,
+            distance + part,
+            kinks > 0,
+        )
         bends += kinks
         if not kinks:
             straight_first, straight_last = straight_first + here, straight_last + there
@@ -164,7 +178,9 @@ def _round(
 
 
 @subroutine
-def _judge(samples: Samples, term: Term, u: Array, energy: float, known_force: float, work: Scratch) -> tuple[float, float, float]:
+def _judge(
+    samples: Samples, term: Term, u: Array, energy: float, known_force: float, work: Scratch
+) -> tuple[float, float, float]:
     """The objective, the residual and the duality gap.
 
     With a tiny weight the gap is no guide, so the error is also estimated as the largest unbalanced
@@ -212,7 +228,9 @@ def descend(
     go on with.
     """
     energy, steps, rough = dot(samples.y, samples.y), 0, _ROUGH
-    figures[OBJECTIVE], figures[RESIDUAL], figures[GAP] = _judge(samples, term, x, energy, math.inf, work)
+    figures[OBJECTIVE], figures[RESIDUAL], figures[GAP] = _judge(
+        samples, term, x, energy, math.inf, work
+    )
     older = oldest = figures[OBJECTIVE]
     if budget:
         evaluate(samples, u, work.slope, work)
@@ -224,7 +242,9 @@ def descend(
             work.trial[i] = min(max(u[i], term.lower), term.upper)
             move = max(move, abs(work.trial[i] - x[i]))
         # At the end of an exact round, the anchor's pull is the only unbalanced force.
-        verdict = _judge(samples, term, work.trial, energy, ridge * move if exact else math.inf, work)
+        verdict = _judge(
+            samples, term, work.trial, energy, ridge * move if exact else math.inf, work
+        )
         # A rough round is carried on to its end if it is no better than the last three.
         if verdict[0] < max(figures[OBJECTIVE], older, oldest) or exact or not rough:
             older, oldest = figures[OBJECTIVE], older

@@ -293,3 +293,30 @@ def test_masks_beside_their_pictures_in_the_working_folder(here):
     repair("--format", "hdr", source="*.jpg", mask=".")
     assert list(results()) == ["mask.hdr", "mask.img"]
     assert_allclose(np.fromfile("out/mask.img", "u1"), ramp().ravel(), atol=6)
+
+
+def test_inputs_are_not_taken_for_an_earlier_output_or_report(here):
+    said = run("denoise", "in", "-o", "in/été", "--overwrite", status=1)
+    assert "holds some of the inputs" in said.stderr
+    (here / "in/log.csv").write_text("angle\n1\n2\n4\n")
+    said = run(
+        "differentiate", "in", "-o", "out", "--report", "in/log.csv", "--overwrite", status=1
+    )
+    assert "would overwrite an input" in said.stderr
+
+
+@pytest.mark.parametrize("suffix", ["npy", "hdr"])
+def test_a_write_that_the_system_cuts_short(here, rng, suffix):
+    resource = pytest.importorskip("resource")
+    save(here / "noise.png", rng.integers(0, 256, (200, 200), "u1"))
+    save(here / "mask.png", np.zeros((200, 200), bool))
+    repair(source="noise.png")
+    before, limits = results(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    code = f"""if True:
+        import resource, restoreops._cli
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, {limits[1]}))
+        restoreops._cli.main("inpaint noise.png --mask mask.png -o out/b.{suffix}".split())"""
+    done = subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, timeout=200)
+    assert done.returncode == 1
+    assert done.stderr.endswith(b"too large.\n")
+    assert results() == before

@@ -4,13 +4,19 @@ import os
 import signal
 import socket
 import sys
+import threading
 
+import dask
 import pytest
 from distributed import LocalCluster
 from makers import damaged, load, ramp, run, save
 from numpy.testing import assert_array_equal
 
 from restoreops._batch import cluster
+from restoreops._cli.display import Display
+
+LOCAL = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+LOCAL["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 # Each worker runs this as it starts. The first one to write a file for 3.png dies doing so, and
 # each one that reads poison.png.
@@ -35,14 +41,10 @@ formats.read, formats.write = fatal_read, fatal_write
 
 @pytest.fixture(scope="module")
 def address():
-    import dask
-
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "preload": [PRELOAD]}
-    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        LocalCluster(**options, **local) as running,
+        LocalCluster(**options, **LOCAL) as running,
     ):
         yield running.scheduler_address
 
@@ -76,6 +78,24 @@ def test_a_file_that_kills_every_worker_fails_alone(here, address):
     said = run("inpaint", "in", "--mask", "mask.png", "-o", "out", "--scheduler", address, status=1)
     assert "in/poison.png: every worker that took it died" in said.stderr
     assert sorted(os.listdir("out")) == [".restoreops.jsonl", "a.png", "z.png"]
+
+
+def test_a_cluster_without_workers_that_then_goes_away(monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", 2)
+    with LocalCluster(n_workers=0, **LOCAL) as empty:
+        closing, say = threading.Timer(0.2, empty.close), Display.say
+
+        def close_when_told(display, text, **options):
+            say(display, text, **options)
+            if "no workers" in text:
+                closing.start()
+
+        monkeypatch.setattr(Display, "say", close_when_told)
+        words = ["mask.png", "-o", "b.png", "--scheduler", empty.scheduler_address]
+        said = run("denoise", *words, status=1)
+        closing.join()
+    assert "the scheduler is lost" in said.stderr
+    assert "1 not reached" in said.stdout
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

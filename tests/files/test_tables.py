@@ -189,3 +189,8 @@ def test_the_order_of_dates_can_be_given(read):
 def test_what_is_ambiguous_or_broken_is_named(read, content, cause):
     with pytest.raises(FileError, match=cause):
         read(content)
+
+
+def test_a_date_and_a_time_between_spaces_are_one_column(read):
+    found = read("Date Time Angle\n2024-01-01 10:00:00 1.5\n2024-01-03 10:00:00 2.5\n")
+    assert_array_equal([found.x.values, *found.values], [[0, 172800], [1.5, 2.5]])

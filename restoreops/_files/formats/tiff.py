@@ -80,6 +80,7 @@ def _check(tiff: Any, pages: list[Any], reading: Reading) -> None:
         if page.dtype is None or page.dtype.kind not in "buif":
             raise FileError("its samples are not real numbers of a known type.")
         reading.admit(page.shape, page.dtype.itemsize)
+        reading.admit(page.chunks, page.dtype.itemsize)
     reading.admit([sum(page.size for page in pages)], max(page.dtype.itemsize for page in pages))
     for page in pages:
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..notes import note
 from ..reading import FileError
@@ -11,7 +12,7 @@ from .rows import SPACES, Row, is_value
 
 _SAMPLE = 200
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-?|units?|%|\W?[cfk]|deg|rad|sec|min|h|[kmn\u03bcuc]?([smgvawnl]|hz|pa)|\S+/\S+",
+    r"[(\[].*[)\]]|-?|units?|%|\W?[cfk]|deg|rad|sec|min|h|[kmn\u03bcuc]?([smgvawnl]|hz|pa)|(?!#?n/a)\S+/\S+",
     re.IGNORECASE,
 )
 _WORD = re.compile(r"[^\d#]+$")
@@ -144,6 +145,8 @@ def _has_header(rows: list[Row], width: int) -> bool:
 def _names(row: Row, width: int, separator: str) -> list[str]:
     """The cells of a header, which is often spaced otherwise than its data."""
     names = row.cells if len(row.cells) <= width else _trimmed(row.cells)
+    if separator == SPACES and len(names) == width + 1:  # A date and its time are one cell.
+        names = [n for n, after in pairwise([*names, ""]) if f"{n} {after}".lower() != "date time"]
     if len(names) > width and separator in ("\t", SPACES):
         apart = [name.strip() for name in re.split(r"\s{2,}|\t", row.text.strip())]
         return apart if len(apart) == width else [] if separator == SPACES else names

@@ -22,7 +22,10 @@ class Curves:
     def __init__(self, rows: Rows, positions: Positions, order: int) -> None:
         self._rows, self._order, self._spacing = rows, order, positions.spacing
         steps, self._places = positions.bridged()
-        y, known = np.zeros((len(rows.y), len(steps))), np.zeros((len(rows.y), len(steps)), np.uint8)
+        y, known = (
+            np.zeros((len(rows.y), len(steps))),
+            np.zeros((len(rows.y), len(steps)), np.uint8),
+        )
         y[:, self._places], known[:, self._places] = rows.y, rows.known
         self._slopes = _take_out_line(y, known, np.cumsum(steps))
         self._rough, self._stiff = (Misfit(order + more, steps, y, known) for more in (1, 2))
