@@ -1,11 +1,12 @@
 """A batch on a ``dask.distributed`` cluster whose workers see the same files."""
 
 import copy
+import logging
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,16 +19,22 @@ _AHEAD = 2
 """Files handed over for each thread of the cluster."""
 
 
-def connect(address: str) -> Any:
-    """A client of the scheduler, to be used as a context manager."""
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler. It would log tracebacks for what is said here in a line."""
     try:
         from distributed import Client
     except ImportError:
         raise FileError('--scheduler needs Dask. Run: pip install "restoreops[dask]"') from None
-    try:
-        return Client(address, timeout=_PATIENCE)
-    except (OSError, ValueError) as error:
-        raise FileError(f"no Dask scheduler answers at {address}: {explain(error)}") from None
+    with ExitStack() as stack:
+        logger = logging.getLogger("distributed.client")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        try:
+            client = stack.enter_context(Client(address, timeout=_PATIENCE))
+        except (OSError, ValueError) as error:
+            raise FileError(f"no Dask scheduler answers at {address}: {explain(error)}") from None
+        yield client
 
 
 def run_on_cluster(

@@ -7,6 +7,11 @@ import click
 from . import flags, values
 
 _WEIGHT = "A larger one regularises more; by default it is chosen from the noise."
+_sigma = click.option(
+    "--sigma",
+    type=values.AMOUNTS,
+    help="The noise's standard deviation, or a list for the channels; by default estimated.",
+)
 _shared = flags.together(
     flags.channel_axis,
     click.option(
@@ -62,11 +67,7 @@ def inpaint(**given: Any) -> None:
 
 @click.command()
 @flags.files
-@click.option(
-    "--sigma",
-    type=values.AMOUNTS,
-    help="The noise's standard deviation, or a list for the channels; by default estimated.",
-)
+@_sigma
 @flags.choice("--method", "auto", "dictionary", "tv", help="The model.")
 @flags.amount("--weight", _WEIGHT)
 @click.option("--dictionary", type=values.FILE, help="Atoms as rows; by default they are learned.")
@@ -95,7 +96,7 @@ def denoise(**given: Any) -> None:
     required=True,
     help="The blur kernel, as a grey picture, an array or a table.",
 )
-@flags.amount("--sigma", "The noise's standard deviation; by default estimated.")
+@_sigma
 @flags.choice("--method", "auto", "tv", "wavelet", help="The model.")
 @flags.amount("--weight", _WEIGHT)
 @flags.choice("--mode", "reflect", "wrap", help="What lies beyond the frame.")

@@ -18,7 +18,7 @@ def read_matrix(path: Path, reading: Reading) -> Array:
         values = picture.values
         if picture.channel_axis == -1 and picture.format != "MATLAB":
             if (values != values[..., :1]).any():
-                raise FileError("it has colours or bands, and must be grey.")
+                raise FileError("it has colours or bands, and must be grey, or else an array.")
             values = values[..., 0]
         if others:
             raise FileError("its pages differ in size or type.")

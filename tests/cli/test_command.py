@@ -15,11 +15,13 @@ import pytest
 import tifffile
 from makers import MASK, SHAPE, damaged, load, ramp, run, save
 from numpy.testing import assert_allclose
+from scipy import ndimage
 
 import restoreops as ro
 from restoreops._cli import display, main
 
 FUNCTIONS = {"inpaint": ["inpaint"], "denoise": ["denoise"], "unmix": ["unmix", "unmix_blind"]}
+FUNCTIONS |= {"deconvolve": ["deconvolve"]}
 FUNCTIONS |= {"differentiate": ["differentiate"], "integrate": ["inverse_integrate"]}
 
 
@@ -76,9 +78,39 @@ def test_denoise_gives_the_functions_result(here, rng):
     save(here / "a.png", noisy)
     run("denoise", "a.png", "-o", "b.png", "--sigma", "4,6,8")
     assert_allclose(load("b.png"), 255 * ro.denoise(noisy, [4, 6, 8]), atol=0.51)
+    run("denoise", "a.png", "-o", "b.png", "--method", "tv", "--weight", 9)
+    assert_allclose(load("b.png"), 255 * ro.denoise(noisy, method="tv", weight=9), atol=0.51)
     np.savetxt("atoms.csv", atoms := rng.normal(size=(24, 16)), delimiter=",")
     run("denoise", "a.png", "-o", "b.png", "--sigma", 6, "--dictionary", "atoms.csv")
     assert_allclose(load("b.png"), 255 * ro.denoise(noisy, 6, dictionary=atoms), atol=0.51)
+
+
+@pytest.mark.parametrize("name", ["k.csv", "k.png", "k.npy"])
+def test_deconvolve_takes_its_kernel_from_any_format(here, name):
+    kernel = np.uint8([[0, 40, 10], [20, 200, 90]])
+    np.savetxt("k.csv", kernel / 7, delimiter=",")
+    save(here / "k.png", np.dstack([kernel] * 3))
+    np.save("k.npy", kernel)
+    save(here / "a.png", blurred := ndimage.convolve(damaged(ramp(3)), kernel[..., None] / 360))
+    run("deconvolve", "a.png", "--psf", name, "--sigma", 1, "--mode", "wrap", "-o", "b.png")
+    expected = 255 * ro.deconvolve(blurred, kernel, 1, mode="wrap").clip(0, 1)
+    assert_allclose(load("b.png"), expected, atol=0.6)
+
+
+def test_the_kernel_of_a_page_serves_a_stack():
+    stack, kernel = damaged(ramp(2, 1, "f4")).transpose(2, 0, 1), np.ones((1, 3))
+    tifffile.imwrite("a.tif", stack, photometric="minisblack")
+    np.save("k.npy", kernel)
+    run("deconvolve", "a.tif", "--psf", "k.npy", "--sigma", 0.01, "-o", "b.tif")
+    expected = ro.deconvolve(stack, kernel[None], 0.01, channel_axis=None)
+    assert_allclose(tifffile.imread("b.tif"), expected, atol=1e-5)
+
+
+def test_an_array_may_hold_a_kernel_for_each_channel(rng):
+    np.save("a.npy", image := damaged(ramp(3, 1, "f8")))
+    np.save("k.npy", kernels := rng.random((1, 3, 3)))
+    run("deconvolve", "a.npy", "--psf", "k.npy", "--sigma", "0.01,0.02,0.03", "-o", "b.npy")
+    assert_allclose(np.load("b.npy"), ro.deconvolve(image, kernels, [0.01, 0.02, 0.03]), atol=1e-5)
 
 
 def test_clipping_is_counted(here):

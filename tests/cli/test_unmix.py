@@ -137,6 +137,14 @@ def test_options_reach_the_function():
     assert_allclose(np.load("b.npy"), ro.unmix(CUBE, materials(CENTRES), **options))
 
 
+def test_photon_counts(rng):
+    np.save("counts.npy", counts := rng.poisson(40 * CUBE + 2).astype("u2"))
+    words = ["--noise", "poisson", "--background", 2, "--constraint", "nonnegative"]
+    run("unmix", "counts.npy", "--endmembers", "same.npy", "-o", "b.npy", *words)
+    options = {"noise": "poisson", "background": 2, "constraint": "nonnegative"}
+    assert_allclose(np.load("b.npy"), ro.unmix(counts, materials(CENTRES), **options), atol=1e-3)
+
+
 def test_blind_unmixing_writes_endmembers_that_serve_as_a_library(here):
     envi(here / "a.hdr", CUBE, dtype="<f8", wavelength=CENTRES)
     run("unmix", "a.hdr", "--n-endmembers", 3, "--reference", "a.hdr", "-o", "maps.hdr")

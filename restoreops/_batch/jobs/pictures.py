@@ -128,6 +128,8 @@ class PictureJob(Job):
             if np.shape(self.options.get("sigma", 0)) == chosen.shape:
                 more["sigma"] = np.compress(chosen, self.options["sigma"])
         apart = planes(values, piece.axis).shape[1:][: -2 if self.per_page else -3]
+        if "psf" in more:
+            more["psf"] = _kernel(more["psf"], piece, chosen, len(apart))
         for index in np.ndindex(apart):
             where = (0 if piece.axis is None else slice(None) if chosen.all() else chosen, *index)
             lost = None if missing is None else planes(missing, piece.axis)[where]
@@ -157,10 +159,6 @@ class PictureJob(Job):
         self, values: Array, missing: Array | None, more: dict[str, Any], watcher: Watcher
     ) -> Any:
         """The task on one signal, page or volume, with any channels first."""
-        if "psf" in more:  # That of a page serves each page of a stack.
-            lacking = values.ndim - (more["channel_axis"] is not None) - more["psf"].ndim
-            psf = more["psf"].squeeze() if lacking < 0 else more["psf"][(np.newaxis,) * lacking]
-            more = more | {"psf": psf}
         if self.task == "inpaint":
             more = more | {"mask": missing}
         elif missing is not None:
@@ -207,6 +205,15 @@ def _usable(piece: Piece, gaps: Array | None) -> Array:
     if not chosen.any():
         raise FileError("it has no data in any good band.")
     return chosen
+
+
+def _kernel(psf: Array, piece: Piece, chosen: Array, apart: int) -> Array:
+    """With the axes that a solve has. That of a page serves each page of a stack."""
+    ndim = piece.picture.values.ndim
+    if piece.axis is not None and psf.ndim == ndim and psf.shape[piece.axis] == len(chosen):
+        return np.asarray(planes(psf, piece.axis)[chosen])
+    lacking = ndim - (piece.axis is not None) - apart - psf.ndim
+    return psf.squeeze() if lacking < 0 else psf[(np.newaxis,) * lacking]
 
 
 def _fitted(mask: Array, shape: tuple[int, ...], axis: int | None) -> Array:

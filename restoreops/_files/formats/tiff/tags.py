@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..._typing import Array
-from ..bands import Bands, in_nanometres
-from ..notes import note
-from ..picture import Picture
-from . import tiff_directories
+from ...._typing import Array
+from ...bands import Bands, in_nanometres
+from ...notes import note
+from ...picture import Picture
+from . import directories
 
 Tag: TypeAlias = tuple[int, int, int, Any, bool]
 """As tifffile takes it: the code, type, count and value, and whether only a first page has it."""
@@ -36,10 +36,7 @@ def carried(page: Any) -> tuple[list[Tag], set[str]]:
     """The tags to copy, in the file's byte order, and the names of those that cannot be."""
     tags, lost = [], set()
     for tag in page.tags:
-        if (
-            tag.code in tiff_directories.CODES
-            and (entries := tiff_directories.read(tag)) is not None
-        ):
+        if tag.code in directories.CODES and (entries := directories.read(tag)) is not None:
             tags.append((tag.code, 0, 0, entries, False))
         elif tag.code in _LOST or tag.dtype in (13, 18):
             lost.add(_LOST.get(tag.code, f"tag {tag.code}"))
@@ -120,13 +117,13 @@ def for_picture(picture: Picture, kept: list[Tag] | None, same_type: bool) -> li
     return tags
 
 
-def with_stand_ins(tags: list[Tag], directories: list[tiff_directories.Directory]) -> list[Tag]:
+def with_stand_ins(tags: list[Tag], found: list[directories.Directory]) -> list[Tag]:
     """The tags as tifffile can write them. Their directories are added to the list."""
     plain = []
     for tag in tags:
-        if tag[0] in tiff_directories.CODES:
-            directories.append(tag[3])
-            tag = tiff_directories.stand_in(tag[0], len(directories) - 1)
+        if tag[0] in directories.CODES:
+            found.append(tag[3])
+            tag = directories.stand_in(tag[0], len(found) - 1)
         plain.append(tag)
     return plain
 

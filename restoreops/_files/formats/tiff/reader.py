@@ -1,44 +1,35 @@
-"""TIFF, through tifffile. Each run of like pages is one picture, and keeps its coding and tags."""
+"""Reading TIFF. Each run of like pages is one picture."""
 
 import math
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from ..._arrays import find_channel_axis
-from ..._typing import Array
-from .. import exif
-from ..notes import note
-from ..picture import Palette, Picture, narrowed, split, widened
-from ..reading import FileError, Reading, require_length
-from ..staging import Stage
-from . import tiff_directories, tiff_tags
-
-_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR = range(7)
-_PLAIN, _DEFLATE, _JPEG = 1, 8, (6, 7, 33007, 34892)
-_LOSSLESS = (_PLAIN, 5, _DEFLATE, 32946, 32773, 34925, 50000)
-_FAX = (2, 3, 4)
-_PREMULTIPLIED, _ALPHA = 1, 2
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a picture's pages were stored."""
-
-    options: dict[str, Any]
-    dtype: np.dtype
-    stack_axes: int = 0
-    pages: list[tuple[list[tiff_tags.Tag], dict[str, Any]]] = field(default_factory=list)
-    """The tags and resolution of each page. A stack that must lie in one piece has one entry."""
-    alpha_at: int | None = None
-    inverted: bool = False
-    file: dict[str, Any] = field(default_factory=dict)
-    lost: frozenset[str] = frozenset()
-    masks: tuple[Array, ...] = ()
-    """The transparency masks that follow the pages."""
+from ...._typing import Array
+from ... import exif
+from ...picture import Palette, Picture, split, widened
+from ...reading import FileError, Reading, require_length
+from . import tags
+from .layout import (
+    ALPHA,
+    CMYK,
+    DEFLATE,
+    FAX,
+    GREY,
+    JPEG,
+    LOSSLESS,
+    MASK,
+    PALETTE,
+    PLAIN,
+    PREMULTIPLIED,
+    RGB,
+    WHITE_IS_ZERO,
+    YCBCR,
+    Layout,
+    flipped,
+)
 
 
 def read(path: Path, reading: Reading) -> list[Picture]:
@@ -50,7 +41,7 @@ def read(path: Path, reading: Reading) -> list[Picture]:
         full = [page for page in pages if not page.is_reduced] or pages
         runs: list[tuple[list[Any], list[Any]]] = []
         for page in full:
-            if runs and page.photometric == _MASK:
+            if runs and page.photometric == MASK:
                 runs[-1][1].append(page)
             elif (
                 runs and page.offset not in starts and _likeness(page) == _likeness(runs[-1][0][0])
@@ -85,7 +76,7 @@ def _check(tiff: Any, pages: list[Any], reading: Reading) -> None:
     for page in pages:
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         require_length(file.size, max(ends, default=0))
-        if page.compression == _PLAIN and all(page.databytecounts) and not page.is_subsampled:
+        if page.compression == PLAIN and all(page.databytecounts) and not page.is_subsampled:
             require_length(file.size, page.size * page.bitspersample // 8)
         file.seek(page.offset)
         entries = int.from_bytes(file.read(tiff.tiff.tagnosize), _order(tiff))
@@ -101,7 +92,7 @@ def _order(tiff: Any) -> Any:
 
 
 def _likeness(page: Any) -> tuple[Any, ...]:
-    colours = page.colormap.tobytes() if page.photometric == _PALETTE else None
+    colours = page.colormap.tobytes() if page.photometric == PALETTE else None
     turn = page.tags.valueof(exif.ORIENTATION, 1)
     place = [page.tags.valueof(code) for code in (33550, 33922, 34264, 42113)]
     kind = page.dtype, page.bitspersample, page.photometric, page.extrasamples
@@ -137,11 +128,11 @@ def _picture(
     samples, stack = _samples(pages, series, reading)
     options, extra = _options(first), list(first.extrasamples)
     kind = options["photometric"]
-    alphas = [n - len(extra) for n, sort in enumerate(extra) if sort in (_PREMULTIPLIED, _ALPHA)]
+    alphas = [n - len(extra) for n, sort in enumerate(extra) if sort in (PREMULTIPLIED, ALPHA)]
     alpha_at = alphas[0] + samples.shape[-1] if alphas else None
     # tifffile marks the booleans that it writes as white-is-zero, though true is meant as one.
-    inverted = kind == _WHITE_IS_ZERO and samples.dtype.kind in "bu" and not tiff.is_shaped
-    if kind == _PALETTE:
+    inverted = kind == WHITE_IS_ZERO and samples.dtype.kind in "bu" and not tiff.is_shaped
+    if kind == PALETTE:
         if samples.shape[-1] > 1:
             raise FileError("it has both a palette and further samples, which is not supported.")
         colours = (first.colormap.T >> (8 if first.colormap.max() > 255 else 0)).astype(np.uint8)
@@ -150,122 +141,53 @@ def _picture(
         bits = first.bitspersample
         bits = bits if samples.dtype.kind in "bu" and bits < 8 * samples.itemsize else None
         fields = split(widened(samples, bits), alpha_at) | {"bits": bits}
-        fields["values"] = _flipped(fields["values"], bits) if inverted else fields["values"]
+        fields["values"] = flipped(fields["values"], bits) if inverted else fields["values"]
         fields["colour"] = _colour(kind, samples.shape[-1] - len(alphas[:1]), extra)
     if fields["channel_axis"] is None and "C" in stack and fields["alpha"] is None:
-        fields["channel_axis"] = None if kind == _PALETTE else stack.index("C")
+        fields["channel_axis"] = None if kind == PALETTE else stack.index("C")
     whole = tiff.is_shaped or tiff.is_imagej or math.prod(samples.shape[:-3]) != len(pages)
-    tags = [(*tiff_tags.carried(page), page) for page in (pages[:1] if whole else pages)]
+    found = [(*tags.carried(page), page) for page in (pages[:1] if whole else pages)]
     layout = Layout(
         options,
         fields["values"].dtype,
         len(stack),
-        [(kept, tiff_tags.resolution(page)) for kept, _, page in tags],
+        [(kept, tags.resolution(page)) for kept, _, page in found],
         alpha_at,
         inverted,
         {"byteorder": tiff.byteorder, "bigtiff": tiff.is_bigtiff},
-        frozenset(lost.union(*(names for _, names, _ in tags))),
+        frozenset(lost.union(*(names for _, names, _ in found))),
         tuple(mask.asarray() for mask in masks),
     )
-    fields |= tiff_tags.described(first, samples.shape[-1] - len(alphas[:1]))
-    lossy = first.compression not in _LOSSLESS + _FAX
+    fields |= tags.described(first, samples.shape[-1] - len(alphas[:1]))
+    lossy = first.compression not in LOSSLESS + FAX
     picture = Picture(**fields, lossy=lossy, format="TIFF", native=layout)
     return exif.upright(picture, first.tags.valueof(exif.ORIENTATION, 1), len(stack))
 
 
 def _colour(kind: int, channels: int, extra: list[int]) -> str | None:
-    if _PREMULTIPLIED in extra:
+    if PREMULTIPLIED in extra:
         return "premultiplied"
-    if kind >= _YCBCR:
-        return "YCbCr" if kind == _YCBCR else "Lab or raw"
-    models = {(_WHITE_IS_ZERO, 1): "grey", (_GREY, 1): "grey", (_RGB, 3): "RGB", (_CMYK, 4): "CMYK"}
+    if kind >= YCBCR:
+        return "YCbCr" if kind == YCBCR else "Lab or raw"
+    models = {(WHITE_IS_ZERO, 1): "grey", (GREY, 1): "grey", (RGB, 3): "RGB", (CMYK, 4): "CMYK"}
     return models.get((kind, channels))
-
-
-def _flipped(values: Array, bits: int | None) -> Array:
-    return np.asarray(2**bits - 1 - values) if bits and bits > 8 else ~values
 
 
 def _options(page: Any) -> dict[str, Any]:
     """tifffile's options for coding as the page was, but without further loss."""
-    kept = page.compression in _LOSSLESS
-    kind = int(page.photometric) if "PhotometricInterpretation" in page.tags else _GREY
+    kept = page.compression in LOSSLESS
+    kind = int(page.photometric) if "PhotometricInterpretation" in page.tags else GREY
     options = {
-        "photometric": _RGB if kind == _YCBCR and page.compression in _JPEG else kind,
+        "photometric": RGB if kind == YCBCR and page.compression in JPEG else kind,
         "planarconfig": int(page.planarconfig) if page.samplesperpixel > 1 else None,
         "extrasamples": page.extrasamples or None,
-        "compression": page.compression if kept else _DEFLATE,
-        "predictor": kept and page.compression != _PLAIN and page.predictor != 1,
+        "compression": page.compression if kept else DEFLATE,
+        "predictor": kept and page.compression != PLAIN and page.predictor != 1,
         "subfiletype": page.subfiletype & 2 or None,
-        "colormap": page.colormap if kind == _PALETTE else None,
+        "colormap": page.colormap if kind == PALETTE else None,
     }
     if page.is_tiled and page.tilelength % 16 == page.tilewidth % 16 == 0:
         options["tile"] = page.tilelength, page.tilewidth
     if page.dtype.kind in "bu" and page.bitspersample < 8 * page.dtype.itemsize:
         options["bitspersample"] = page.bitspersample
     return options
-
-
-def write(stage: Stage, path: Path, pictures: list[Picture]) -> None:
-    options = dict(pictures[0].native.file) if pictures[0].native else {}
-    if sum(picture.values.nbytes for picture in pictures) > 2**31:
-        options["bigtiff"] = True
-    directories: list[tiff_directories.Directory] = []
-    with stage.open(path) as file:
-        with tifffile.TiffWriter(file, **options, ome=False) as writer:
-            for picture in pictures:
-                laid, layout = (picture, picture.native) if picture.native else _laid_out(picture)
-                _write(writer, laid, layout, directories)
-        if directories:
-            tiff_directories.append(file, directories)
-
-
-def _laid_out(picture: Picture) -> tuple[Picture, Layout]:
-    """A picture from another format."""
-    values, axis = picture.values, find_channel_axis(picture.channel_axis, picture.values.shape)
-    values = values[..., None] if axis is None else np.moveaxis(values, axis, -1)
-    values = values[None] if values.ndim < 3 else values
-    kind, named = {"RGB": (_RGB, 3), "CMYK": (_CMYK, 4)}.get(picture.colour or "", (_GREY, 1))
-    extra = [0] * (values.shape[-1] - named) + ([] if picture.alpha is None else [_ALPHA])
-    options: dict[str, Any] = {"photometric": kind, "compression": _DEFLATE}
-    options["extrasamples"] = extra or None
-    options["planarconfig"] = 1 if named + len(extra) > 1 else None
-    if picture.dpi:
-        options |= {"resolution": picture.dpi, "resolutionunit": 2}
-    if values.ndim > 4:
-        options["metadata"] = {}  # Pages have only one axis, so tifffile notes the shape.
-    fields: dict[str, Any] = split(values, None)
-    fields["alpha"] = picture.alpha
-    return replace(picture, **fields), Layout(options, values.dtype, values.ndim - 3)
-
-
-def _write(writer: Any, picture: Picture, layout: Layout, directories: list[Any]) -> None:
-    picture, options = exif.stored(picture, layout.stack_axes), dict(layout.options)
-    same_type = picture.values.dtype == layout.dtype
-    if picture.palette is not None:
-        samples = picture.palette.indices
-    else:
-        if layout.inverted and same_type:
-            picture = replace(picture, values=_flipped(picture.values, picture.bits))
-        elif layout.inverted or options["photometric"] == _PALETTE:
-            colour = picture.colour == "RGB"
-            options |= {"photometric": _RGB if colour else _GREY, "colormap": None}
-        samples = narrowed(picture.with_alpha(layout.alpha_at), picture.bits)
-    bits = options.pop("bitspersample", None)
-    if bits == 1 and same_type:
-        samples, options["predictor"] = samples.astype(bool), False
-    elif bits and same_type:  # tifffile packs odd depths only without compression.
-        options |= {"bitspersample": bits, "compression": _PLAIN, "predictor": False}
-    if options.get("planarconfig") == 2:
-        samples = np.moveaxis(samples, -1, layout.stack_axes)
-    options = {"metadata": None, "software": False, "maxworkers": 1} | options
-    entries: list[tuple[Any, dict[str, Any]]] = list(layout.pages) or [(None, {})]
-    pieces = samples.reshape(-1, *samples.shape[layout.stack_axes :])
-    for piece, (kept, more) in zip(pieces if entries[1:] else [samples], entries, strict=True):
-        tags = tiff_tags.for_picture(picture, kept, same_type)
-        tags = tiff_tags.with_stand_ins(tags, directories)
-        writer.write(piece, **options, **more, extratags=tags)
-    for mask in layout.masks:
-        writer.write(mask, photometric=_MASK, subfiletype=4, compression=_DEFLATE, metadata=None)
-    if layout.lost:
-        note(f"the result is without its {' and '.join(sorted(layout.lost))}.")

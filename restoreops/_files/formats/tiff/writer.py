@@ -1,0 +1,81 @@
+"""Writing TIFF, with the coding and the tags that the pages had."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ...._arrays import find_channel_axis
+from ... import exif
+from ...notes import note
+from ...picture import Picture, narrowed, split
+from ...staging import Stage
+from . import directories, tags
+from .layout import ALPHA, CMYK, DEFLATE, GREY, MASK, PALETTE, PLAIN, RGB, Layout, flipped
+
+
+def write(stage: Stage, path: Path, pictures: list[Picture]) -> None:
+    options = dict(pictures[0].native.file) if pictures[0].native else {}
+    if sum(picture.values.nbytes for picture in pictures) > 2**31:
+        options["bigtiff"] = True
+    appended: list[directories.Directory] = []
+    with stage.open(path) as file:
+        with tifffile.TiffWriter(file, **options, ome=False) as writer:
+            for picture in pictures:
+                laid, layout = (picture, picture.native) if picture.native else _laid_out(picture)
+                _write(writer, laid, layout, appended)
+        if appended:
+            directories.append(file, appended)
+
+
+def _laid_out(picture: Picture) -> tuple[Picture, Layout]:
+    """A picture from another format."""
+    values, axis = picture.values, find_channel_axis(picture.channel_axis, picture.values.shape)
+    values = values[..., None] if axis is None else np.moveaxis(values, axis, -1)
+    values = values[None] if values.ndim < 3 else values
+    kind, named = {"RGB": (RGB, 3), "CMYK": (CMYK, 4)}.get(picture.colour or "", (GREY, 1))
+    extra = [0] * (values.shape[-1] - named) + ([] if picture.alpha is None else [ALPHA])
+    options: dict[str, Any] = {"photometric": kind, "compression": DEFLATE}
+    options["extrasamples"] = extra or None
+    options["planarconfig"] = 1 if named + len(extra) > 1 else None
+    if picture.dpi:
+        options |= {"resolution": picture.dpi, "resolutionunit": 2}
+    if values.ndim > 4:
+        options["metadata"] = {}  # Pages have only one axis, so tifffile notes the shape.
+    fields: dict[str, Any] = split(values, None)
+    fields["alpha"] = picture.alpha
+    return replace(picture, **fields), Layout(options, values.dtype, values.ndim - 3)
+
+
+def _write(writer: Any, picture: Picture, layout: Layout, appended: list[Any]) -> None:
+    picture, options = exif.stored(picture, layout.stack_axes), dict(layout.options)
+    same_type = picture.values.dtype == layout.dtype
+    if picture.palette is not None:
+        samples = picture.palette.indices
+    else:
+        if layout.inverted and same_type:
+            picture = replace(picture, values=flipped(picture.values, picture.bits))
+        elif layout.inverted or options["photometric"] == PALETTE:
+            colour = picture.colour == "RGB"
+            options |= {"photometric": RGB if colour else GREY, "colormap": None}
+        samples = narrowed(picture.with_alpha(layout.alpha_at), picture.bits)
+    bits = options.pop("bitspersample", None)
+    if bits == 1 and same_type:
+        samples, options["predictor"] = samples.astype(bool), False
+    elif bits and same_type:  # tifffile packs odd depths only without compression.
+        options |= {"bitspersample": bits, "compression": PLAIN, "predictor": False}
+    if options.get("planarconfig") == 2:
+        samples = np.moveaxis(samples, -1, layout.stack_axes)
+    options = {"metadata": None, "software": False, "maxworkers": 1} | options
+    entries: list[tuple[Any, dict[str, Any]]] = list(layout.pages) or [(None, {})]
+    pieces = samples.reshape(-1, *samples.shape[layout.stack_axes :])
+    for piece, (kept, more) in zip(pieces if entries[1:] else [samples], entries, strict=True):
+        extra = tags.for_picture(picture, kept, same_type)
+        extra = tags.with_stand_ins(extra, appended)
+        writer.write(piece, **options, **more, extratags=extra)
+    for mask in layout.masks:
+        writer.write(mask, photometric=MASK, subfiletype=4, compression=DEFLATE, metadata=None)
+    if layout.lost:
+        note(f"the result is without its {' and '.join(sorted(layout.lost))}.")
