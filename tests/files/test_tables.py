@@ -32,6 +32,7 @@ FORMS = {
     "title": "Run 7, on 2024-03-09\n\n" + CLEAN,
     "title from a spreadsheet": "Pendulum,\n,\n" + CLEAN,
     "metadata": "rate,2\n100,3\n" + CLEAN,
+    "more metadata than data": "gain: 4\n" * 7 + COMMAS,
     "comments": "# rig 4\n" + CLEAN.replace("1.0,", "# paused, 3 s\n1.0,"),
     "header in a comment": "# time angle\n" + BODY.replace(",", " "),
     "units row": "time,angle\ns,deg\n" + BODY,
@@ -194,3 +195,18 @@ def test_what_is_ambiguous_or_broken_is_named(read, content, cause):
 def test_a_date_and_a_time_between_spaces_are_one_column(read):
     found = read("Date Time Angle\n2024-01-01 10:00:00 1.5\n2024-01-03 10:00:00 2.5\n")
     assert_array_equal([found.x.values, *found.values], [[0, 172800], [1.5, 2.5]])
+
+
+def test_columns_that_take_turns_are_not_run_together(read):
+    found = read("time\ta\tb\n0\t1\t\n1\t\t2\n2\t3\t\n3\t\t4\n", y=())
+    assert_array_equal(found.values, [[1, np.nan, 3, np.nan], [np.nan, 2, np.nan, 4]])
+
+
+def test_a_spoilt_first_value_is_not_taken_for_the_header(read):
+    with pytest.raises(FileError, match=r"line 2 has '1\.\.5' in angle"):
+        read("angle\n1..5\n2.5\n3.5\n", None)
+
+
+def test_a_spreadsheets_day_numbers_get_a_note(read):
+    read("time,angle\n45360.0,1\n45360.5,2\n", notes=(notes := []))
+    assert "its unit is the day" in notes[0]

@@ -80,6 +80,10 @@ def _aligned(rows: list[Row]) -> list[Row]:
     filled, lengths = {sum(map(bool, cells)) for cells in data}, {len(_trimmed(c)) for c in data}
     if len(filled) > 1 or len(lengths) == 1 or min(filled, default=0) < 2:
         return rows
+    # Two instruments that take turns leave such rows too, but under a header with more names.
+    worded = [row.cells for row in rows if any(row.cells) and not any(map(is_value, row.cells))]
+    if not worded or sum(map(bool, worded[-1])) not in filled:
+        return rows
     return [row._replace(cells=[cell for cell in row.cells if cell]) for row in rows]
 
 
@@ -115,7 +119,8 @@ def _headers(
             topmost = not (block or above[index].comment or _has_header(above[:index], width))
             heading = topmost and bool(_WORD.match(cells[0]))
         else:
-            heading = 2 * len(cells) >= len(valued) or (width > 1 and _are_units(names))
+            worded = 2 * len(cells) >= len(valued) and any(map(str.isalpha, "".join(names)))
+            heading = worded or (width > 1 and _are_units(names))
         if heading and len(names) >= min(width, 2):
             block.append(names)
             start = start or index + 1

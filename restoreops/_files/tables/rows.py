@@ -91,11 +91,12 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     sample = filled[:: -(-len(filled) // _SAMPLE) or 1]
     if not sample:
         raise FileError("it holds no numbers.")
+    lower = sample[-max(len(sample) // 2, 5) :]  # The upper half may be all metadata.
     scores = {}
     for separator in ("\t", ";", "|", SINGLE, ",", SPACES):
         if separator != "," or decimal != "," or any('"' in line for line in sample):
-            rows = [_cells(line, separator) for line in sample]
-            scores[separator] = sum(_sense(cells, separator) for cells in rows) / len(sample)
+            senses = (_sense(_cells(line, separator), separator) for line in lower)
+            scores[separator] = sum(senses) / len(lower)
     best = max(scores, key=scores.__getitem__)
     if best in (SINGLE, ",") and "," in scores and scores[SINGLE] >= 0.5:
         best = "," if _two_columns(lines, sample, decimal) else SINGLE
