@@ -188,3 +188,15 @@ def test_floats_are_scaled_as_by_the_function_and_keep_the_georeferencing():
     assert tags("b.tif")[33922] == GEO[1][3]
     repair("--float", "--preserve-range")
     assert_array_equal(tifffile.imread("b.tif")[~MASK], ramp()[~MASK])
+
+
+def test_a_palette_of_sixteen_colours():
+    colours = np.zeros((3, 16), "u2")
+    colours[:, :2] = [[60000, 0], [0, 0], [0, 60000]]
+    palette = [(320, "H", colours.size, colours.ravel())]
+    tifffile.imwrite("a.tif", MASK.astype("u1"), bitspersample=4, extratags=palette)
+    with tifffile.TiffFile("a.tif", mode="r+") as tiff:
+        tiff.pages[0].tags[262].overwrite(3)
+    assert "written with 8 bits" in repair().stderr
+    assert_array_equal(tags("b.tif")[320][:, :16], colours)
+    assert_array_equal(tifffile.imread("b.tif"), np.zeros(SHAPE))

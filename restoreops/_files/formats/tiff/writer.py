@@ -54,6 +54,10 @@ def _write(writer: Any, picture: Picture, layout: Layout, appended: list[Any]) -
     same_type = picture.values.dtype == layout.dtype
     if picture.palette is not None:
         samples = picture.palette.indices
+        if short := options.pop("bitspersample", None):  # tifffile writes only full palettes.
+            unused = 256**samples.itemsize - options["colormap"].shape[1]
+            options["colormap"] = np.pad(options["colormap"], ((0, 0), (0, unused)))
+            note(f"its {short}-bit palette indices are written with {8 * samples.itemsize} bits.")
     else:
         if layout.inverted and same_type:
             picture = replace(picture, values=flipped(picture.values, picture.bits))
