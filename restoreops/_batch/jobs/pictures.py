@@ -1,0 +1,245 @@
+"""Inpainting, denoising and deconvolution of files."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import ChannelAxis, find_channel_axis, planes
+from ..._files import formats
+from ..._files.masks import read_mask
+from ..._files.matrices import read_matrix
+from ..._files.notes import note
+from ..._files.picture import Picture
+from ..._files.reading import FileError, concerning
+from ..._files.staging import Stage
+from ..._report import Report
+from ..._typing import Array
+from .. import quality
+from ..job import Figures, Item, Job, Watcher, figures
+
+_MOSTLY = 0.9
+
+
+@dataclass(eq=False)
+class Piece:
+    """One picture of a file on its way."""
+
+    picture: Picture
+    axis: int | None
+    mask: Array | None = None
+    """Of the picture's shape."""
+    result: Array | None = None
+    wanted: Array | None = None
+    """Where the result replaces the picture, if not everywhere."""
+
+
+@dataclass(eq=False)
+class Loaded:
+    pieces: list[Piece]
+    arrays: dict[str, Array]
+    """The task's arguments that come from files."""
+    references: list[Picture]
+    reports: list[Report]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PictureJob(Job):
+    """Tasks see the file's own numbers, so `sigma`, `weight` and `bounds` are in those."""
+
+    suffixes = formats.SUFFIXES
+
+    channel_axis: ChannelAxis = "auto"
+    invert_mask: bool = False
+    per_page: bool = False
+    floating: bool = False
+    preserve_range: bool = False
+
+    def outputs(self, source: Path, target: Path) -> list[Path]:
+        formats.for_suffix(target.suffix)
+        return formats.files_for(target, source)
+
+    def check(self, role: str, path: Path) -> None:
+        self._read(role, path)
+
+    def _read(self, role: str, path: Path) -> Any:
+        if role == "mask":
+            return read_mask(path, self.reading, invert=self.invert_mask)
+        return (formats.read if role == "reference" else read_matrix)(path, self.reading)
+
+    def load(self, item: Item, target: Path) -> Loaded:
+        pictures, given = formats.read(item.source, self.reading), {}
+        for role, path in item.partners.items():
+            with concerning(role, path):
+                given[role] = self._read(role, path)
+        masks, references = given.pop("mask", [None]), given.pop("reference", [])
+        sizes = {
+            planes(p.values, -1 if p.channel_axis == -1 else None).shape[-2:] for p in pictures
+        }
+        if len(masks) != len(pictures) and masks[0] is not None and len(masks) + len(sizes) > 2:
+            raise FileError(
+                "its pages differ in size or kind, and those of its mask do not match them. Give a "
+                "TIFF mask with a page for each."
+            )
+        if references:
+            quality.check_comparable(references, pictures, self.channel_axis)
+        pieces = [self._piece(*pair) for pair in zip(pictures, masks * len(pictures), strict=False)]
+        # What the target cannot hold is refused before the solve, and not after it.
+        formats.convert([self._ready(piece)[0] for piece in pieces], target)
+        if self.task == "inpaint" and masks[0] is None:
+            _check_gaps(pictures)
+        return Loaded(pieces, given, references, [])
+
+    def _piece(self, picture: Picture, mask: Array | None) -> Piece:
+        shape = picture.values.shape
+        axis = picture.channel_axis if self.channel_axis == "auto" else self.channel_axis
+        axis = find_channel_axis(axis, shape, None if mask is None else mask.shape)
+        if picture.channel_axis == "auto":
+            picture = replace(picture, channel_axis=axis)
+        if mask is None:
+            return Piece(picture, axis)
+        if not mask.any():
+            note("its mask marks nothing.")
+        elif mask.mean() > _MOSTLY:
+            note(f"its mask marks {mask.mean():.0%} of it as missing. Is --invert-mask right?")
+        return Piece(picture, axis, _fitted(mask, shape, axis))
+
+    def _ready(self, piece: Piece) -> tuple[Picture, float]:
+        """The picture that takes the result, and what one unit of the file is in that."""
+        return (
+            piece.picture.floating(self.preserve_range) if self.floating else (piece.picture, 1.0)
+        )
+
+    def solve(self, loaded: Loaded, watcher: Watcher) -> Loaded:
+        for piece in loaded.pieces:
+            self._restore(piece, loaded, watcher)
+        return loaded
+
+    def _restore(self, piece: Piece, loaded: Loaded, watcher: Watcher) -> None:
+        values, mask, gaps = piece.picture.values, piece.mask, piece.picture.gaps()
+        missing = gaps if mask is None else mask if gaps is None else mask | gaps
+        chosen, piece.wanted = _usable(piece, gaps), self._wanted(piece, gaps)
+        more: dict[str, Any] = dict(loaded.arrays)
+        if not chosen.all():
+            wanted = np.ones(values.shape, bool) if piece.wanted is None else piece.wanted.copy()
+            planes(wanted, piece.axis)[~chosen] = False
+            piece.wanted = wanted
+            if np.shape(self.options.get("sigma", 0)) == chosen.shape:
+                more["sigma"] = np.compress(chosen, self.options["sigma"])
+        apart = planes(values, piece.axis).shape[1:][: -2 if self.per_page else -3]
+        if "psf" in more:
+            more["psf"] = _kernel(more["psf"], piece, chosen, len(apart))
+        for index in np.ndindex(apart):
+            where = (0 if piece.axis is None else slice(None) if chosen.all() else chosen, *index)
+            lost = None if missing is None else planes(missing, piece.axis)[where]
+            more["channel_axis"] = None if piece.axis is None else 0
+            part, report = self._call(planes(values, piece.axis)[where], lost, more, watcher)
+            loaded.reports.append(report)
+            if not apart and chosen.all():
+                piece.result = part if piece.axis is None else np.moveaxis(part, 0, piece.axis)
+                return
+            if piece.result is None:
+                piece.result = np.zeros(values.shape, part.dtype)
+            planes(piece.result, piece.axis)[where] = part
+
+    def _wanted(self, piece: Piece, gaps: Array | None) -> Array | None:
+        """Gaps are never read. They stay gaps, unless they are what is to be filled."""
+        if self.task != "inpaint":
+            return None if gaps is None else ~gaps
+        if self.options.get("measurement"):
+            return None
+        if self.options.get("sigma"):
+            return None if piece.mask is None or gaps is None else piece.mask | ~gaps
+        if piece.mask is None:
+            return np.zeros(piece.picture.values.shape, bool) if gaps is None else gaps
+        return piece.mask
+
+    def _call(
+        self, values: Array, missing: Array | None, more: dict[str, Any], watcher: Watcher
+    ) -> Any:
+        """The task on one signal, page or volume, with any channels first."""
+        if self.task == "inpaint":
+            more = more | {"mask": missing}
+        elif missing is not None:
+            values = np.ma.array(values, mask=missing)
+        return self.call(watcher, values, preserve_range=True, **more)
+
+    def save(self, solved: Loaded, stage: Stage, target: Path) -> Figures:
+        pictures, clipped = [], 0
+        for piece in solved.pieces:
+            assert piece.result is not None
+            picture, unit = self._ready(piece)
+            picture = formats.convert([_closed(picture, piece)], target)[0]
+            result = piece.result if unit == 1 else piece.result * unit
+            picture, count = picture.restored(result, piece.wanted)
+            pictures.append(picture)
+            clipped += count
+        formats.write(stage, target, pictures)
+        found = figures(solved.reports) | {"clipped": clipped}
+        if solved.references:
+            if pictures[0].format in ("JPEG", "WebP"):  # Judge what a reader will get.
+                pictures = formats.read(stage.parts[target], self.reading)
+            found |= quality.compare(solved.references, pictures, self.channel_axis)
+        return found
+
+
+def _check_gaps(pictures: list[Picture]) -> None:
+    """A file that could have gaps may well have none, but one that cannot needs a mask."""
+    if not any(p.nodata is not None or p.values.dtype.kind == "f" for p in pictures):
+        raise FileError("nothing marks what is missing in it. Give --mask.")
+    if all(picture.gaps() is None for picture in pictures):
+        note("it has no NaN or no-data values, and no --mask is given, so nothing is filled.")
+
+
+def _usable(piece: Piece, gaps: Array | None) -> Array:
+    """The channels to restore. One that is bad, or has no data at all, is carried over."""
+    values, good = piece.picture.values, piece.picture.bands.good
+    chosen = np.ones(len(planes(values, piece.axis)), bool)
+    if good is not None and piece.axis == values.ndim - 1:
+        chosen &= good
+    if gaps is not None:
+        chosen &= ~planes(gaps, piece.axis).all(
+            axis=tuple(range(1, values.ndim + (piece.axis is None)))
+        )
+    if not chosen.any():
+        raise FileError("it has no data in any good band.")
+    return chosen
+
+
+def _kernel(psf: Array, piece: Piece, chosen: Array, apart: int) -> Array:
+    """With the axes that a solve has. That of a page serves each page of a stack."""
+    ndim = piece.picture.values.ndim
+    if piece.axis is not None and psf.ndim == ndim and psf.shape[piece.axis] == len(chosen):
+        return np.asarray(planes(psf, piece.axis)[chosen])
+    lacking = ndim - (piece.axis is not None) - apart - psf.ndim
+    return psf.squeeze() if lacking < 0 else psf[(np.newaxis,) * lacking]
+
+
+def _fitted(mask: Array, shape: tuple[int, ...], axis: int | None) -> Array:
+    """A view of the picture's shape. The mask of one page serves a whole stack."""
+    spatial = tuple(n for place, n in enumerate(shape) if place != axis)
+    if mask.shape == shape:
+        return mask
+    if mask.shape != spatial[-mask.ndim :] or mask.ndim < min(len(spatial), 2):
+        size = spatial[-2:] if mask.ndim == 2 else spatial
+        turned = mask.shape == size[::-1]
+        hint = " Draw the mask on the picture as it is displayed, upright." if turned else ""
+        sizes = quality.size_of(size), quality.size_of(mask.shape)
+        raise FileError(f"it is {sizes[0]}, and its mask {sizes[1]}.{hint}")
+    mask = np.broadcast_to(mask, spatial)
+    return mask if axis is None else np.broadcast_to(np.expand_dims(mask, axis), shape)
+
+
+def _closed(picture: Picture, piece: Piece) -> Picture:
+    """Opaque, if all its transparency is under the mask: a hole that would hide its own repair."""
+    alpha = picture.alpha
+    if alpha is None or piece.mask is None:
+        return picture
+    marked = planes(piece.mask, piece.axis).all(axis=0)
+    if marked.shape != alpha.shape or marked.all():
+        return picture
+    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else max(alpha.max(), 1)
+    if (alpha[~marked] < opaque).any():
+        return picture
+    return replace(picture, alpha=np.full_like(alpha, opaque))
