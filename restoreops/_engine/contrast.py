@@ -1,6 +1,7 @@
 """What the spectrum of a blurred, noisy signal tells of the signal itself."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -27,17 +28,22 @@ class Contrast(NamedTuple):
     slope, and the constants are those that gave the best PSNR over many kernels and noises."""
 
 
-def estimate_contrast(values: Array, kernels: Array, sigma: float) -> Contrast:
-    """For `values` (channels, ...). The borders are tapered, so that they count as no edge."""
-    shape = values.shape[1:]
-    blur, taper = Blur(kernels, shape, shape, values.dtype), _taper(shape, values.dtype)
-    centred = values - values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)
-    spectra = blur.spectrum(np.multiply(centred, taper, out=centred)).reshape(len(values), -1)
-    some = np.arange(1, min(spectra.shape[1], _FREQUENCIES))
-    if spectra.shape[1] > _FREQUENCIES:  # Multiples of the golden ratio spread evenly.
-        some = 1 + (some * 0.6180339887 % 1 * (spectra.shape[1] - 1)).astype(int)
-    power = np.mean(np.abs(spectra[:, some]).astype(np.float64) ** 2, axis=0)
-    power /= np.sum(taper**2, dtype=np.float64)
+def estimate_contrast(windows: Sequence[Array], kernels: Array, sigma: float) -> Contrast:
+    """From the signal, or equal parts of it, as (channels, ...).
+
+    The borders are tapered, so that they count as no edge.
+    """
+    (channels, *sides), kind = windows[0].shape, windows[0].dtype
+    shape = tuple(sides)
+    blur, taper = Blur(kernels, shape, shape, kind), _taper(shape, kind)
+    frequencies = blur.transfer[0].size
+    some = np.arange(1, min(frequencies, _FREQUENCIES))
+    if frequencies > _FREQUENCIES:  # Multiples of the golden ratio spread evenly.
+        some = 1 + (some * 0.6180339887 % 1 * (frequencies - 1)).astype(int)
+    power = np.zeros(len(some))
+    for plane in (plane for window in windows for plane in window):
+        power += np.abs(blur.spectrum(((plane - plane.mean()) * taper)[np.newaxis]).flat[some]) ** 2
+    power /= np.sum(taper**2, dtype=np.float64) * channels * len(windows)
     passed = np.mean(np.abs(blur.transfer.reshape(len(kernels), -1)[:, some]) ** 2, axis=0)
     roughness = laplacian(shape).reshape(-1)[some]
 
@@ -49,7 +55,7 @@ def estimate_contrast(values: Array, kernels: Array, sigma: float) -> Contrast:
     for factor in 2.0 ** (0.5 ** np.arange(5)):
         slope = min(slope, slope * factor, slope / factor, key=cost)
     doubt = math.sqrt(np.mean(1 / (passed / sigma**2 + roughness / slope**2)))
-    weight = 0.68 * len(values) ** 0.15 * sigma**2 / math.cbrt(slope * doubt**2)
+    weight = 0.68 * channels**0.15 * sigma**2 / math.cbrt(slope * doubt**2)
     return Contrast(float(slope), doubt, weight)
 
 

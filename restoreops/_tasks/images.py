@@ -1,5 +1,6 @@
 """An image argument, with its channels, its range and its missing entries worked out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,14 +50,9 @@ class Image:
         spatial = planes(array, axis).shape[1:]
         if flags is None:
             missing = np.zeros((1, *spatial), bool)
-        elif flags.shape in (array.shape, spatial):
-            missing = planes(flags, axis if flags.ndim == array.ndim else None)
         else:
-            shapes = " or ".join(str(shape) for shape in dict.fromkeys([spatial, array.shape]))
-            raise ValueError(
-                f"mask has shape {flags.shape}, but an image of shape {array.shape} with "
-                f"channel_axis={axis} needs {shapes}."
-            )
+            check_mask_shape(flags.shape, array.shape, axis)
+            missing = planes(flags, axis if flags.ndim == array.ndim else None)
         if np.ma.is_masked(image):
             missing = missing | planes(np.ma.getmaskarray(np.ma.asarray(image)), axis)
         with np.errstate(all="ignore"):  # Anything may lie under the mask.
@@ -76,6 +72,18 @@ class Image:
             np.copyto(plane, 0, where=missing[channel % len(missing)])
         peak = None if preserve_range else full_scale(array.dtype)
         return cls(values, axis, missing, array.dtype, 1 / (peak or 1))
+
+    @classmethod
+    def of_windows(cls, windows: Sequence[Array], preserve_range: bool) -> tuple["Image", int]:
+        """Equal windows (channels, ...) in a row along their first axis, and how many they are.
+
+        Those that are mostly missing are left out, if there are others.
+        """
+        shares = [np.ma.count_masked(np.ma.masked_invalid(w)) / w.size for w in windows]
+        kept = [
+            w for w, share in zip(windows, shares, strict=True) if share <= max(0.5, min(shares))
+        ]
+        return cls.read(np.ma.concatenate(kept, axis=1), None, 0, preserve_range), len(kept)
 
     @property
     def planes(self) -> Array:
@@ -110,6 +118,17 @@ class Image:
             pair: list[Any] = [array.clip(0, 1) for array in (truth, result)]
             difference = metrics.ciede2000(*pair, channel_axis=self.channel_axis)
         return psnr, difference, span * white
+
+
+def check_mask_shape(mask: tuple[int, ...], image: tuple[int, ...], axis: int | None) -> None:
+    """A mask has the image's shape, with or without the channel axis."""
+    spatial = image if axis is None else image[:axis] + image[axis + 1 :]
+    if mask not in (image, spatial):
+        shapes = " or ".join(str(shape) for shape in dict.fromkeys([spatial, image]))
+        raise ValueError(
+            f"mask has shape {mask}, but an image of shape {image} with channel_axis={axis} needs "
+            f"{shapes}."
+        )
 
 
 def _refuse_empty_channels(missing: Array, *, masked: bool) -> None:

@@ -20,10 +20,11 @@ class Scaled:
         self.unit = float((high - low).max())
         """Zero if every channel is constant."""
 
-    def read(self, kind: type[np.floating]) -> Array:
-        """The values (channels, ...) in this precision."""
-        out = np.empty(self._image.planes.shape, kind)
-        for plane, middle, row in zip(self._image.planes, self._middle, out, strict=True):
+    def read(self, kind: type[np.floating], part: tuple[slice, ...] = ()) -> Array:
+        """The values (channels, ...), or a part of them, in this precision."""
+        stack = self._image.planes[part]
+        out = np.empty(stack.shape, kind)
+        for plane, middle, row in zip(stack, self._middle, out, strict=True):
             np.divide(plane - middle, self.unit, out=row, casting="same_kind")
         return out
 

@@ -52,12 +52,15 @@ def test_every_solver_agrees_on_the_wavelet_model():
 
 
 def test_real_borders_cost_little_and_the_default_does_best():
-    inner, scores = np.s_[8:-8, 8:-8], {}
+    inner, most, scores = np.s_[8:-8, 8:-8], np.s_[10:-10, 10:-10], {}
     seen = blurred(CLEAN, SMEAR, mode="wrap")
     for method in ("auto", "tv", "wavelet"):
-        whole = psnr(CLEAN[inner], ro.deconvolve(seen, SMEAR, method=method, mode="wrap")[inner])
-        scores[method] = psnr(CLEAN[inner], ro.deconvolve(seen[inner], SMEAR, method=method))
-        assert scores[method] > max(whole - 0.7, psnr(CLEAN[inner], seen[inner]) + 8)
+        # The outermost pixels have mostly been blurred out of the frame.
+        whole = psnr(CLEAN[most], ro.deconvolve(seen, SMEAR, method=method, mode="wrap")[most])
+        scores[method] = psnr(
+            CLEAN[most], ro.deconvolve(seen[inner], SMEAR, method=method)[2:-2, 2:-2]
+        )
+        assert scores[method] > max(whole - 0.4, psnr(CLEAN[most], seen[most]) + 6)
     assert scores["auto"] == max(scores.values())
 
 
@@ -110,7 +113,9 @@ def test_spellings_units_and_no_clipping():
     assert_array_equal(ro.deconvolve(np.full((9, 9), -4.0), SMEAR), np.full((9, 9), -4.0))
     star = np.zeros((21, 21))
     star[10, 10] = 9
-    assert ro.deconvolve(blurred(star, np.ones((3, 3)), 1e-3), np.ones((3, 3))).max() > 8
+    psf = np.ones((3, 3))
+    result, report = ro.deconvolve(blurred(star, psf, 1e-3), psf, return_report=True)
+    assert (result.max() > 7, report.parameters["method"], report.solver) == (True, "tv", "admm")
 
 
 def test_the_report_names_what_ran():

@@ -14,10 +14,12 @@ def test_the_frame_is_pywavelets_stationary_transform_away_from_borders(rng):
     ours = (
         wavelets.Wavelets(image.shape).apply(image.reshape(1, -1)).reshape(wavelets.LEVELS, 3, -1)
     )
-    levels = pywt.swtn(image, wavelets.WAVELET, wavelets.LEVELS, trim_approx=True, norm=True)[:0:-1]
+    levels = pywt.swtn(
+        image, wavelets.SYMLET.wavelet, wavelets.LEVELS, trim_approx=True, norm=True
+    )[:0:-1]
     for level, (bands, theirs) in enumerate(zip(ours, levels, strict=True)):
         for band, name in zip(bands, ["ad", "da", "dd"], strict=True):
-            expected = np.sort(theirs[name].ravel()) * wavelets.DECAY**level
+            expected = np.sort(theirs[name].ravel()) * wavelets.SYMLET.decay**level
             assert_allclose(np.sort(band), expected, atol=1e-10)
 
 

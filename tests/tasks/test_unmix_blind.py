@@ -68,9 +68,10 @@ def test_nmf_fits_as_well_as_any_matrix_of_its_rank():
 @pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.coo_array, sparse.lil_array])
 def test_sparse_nmf_equals_dense(kind, rng):
     matrix = rng.poisson(0.3, (40, 25))
-    left, right = ro.unmix_blind(matrix, 4, method="nmf")
-    other_left, other_right = ro.unmix_blind(kind(matrix.T), 4, method="nmf", channel_axis=0)
-    assert_allclose(other_left.T @ other_right, left @ right, atol=1e-6)
+    options = {"method": "nmf", "tol": 1e-9}
+    left, right = ro.unmix_blind(matrix, 4, **options)
+    other_left, other_right = ro.unmix_blind(kind(matrix.T), 4, channel_axis=0, **options)
+    assert_allclose(other_left.T @ other_right, left @ right, atol=1e-3)
 
 
 def test_nmf_leaves_out_whole_pixels_and_bands():

@@ -25,7 +25,6 @@ STEPS = 8
 _THRESHOLD = 0.45  # Over the typical error of a linear estimate.
 _MOST = 6.0  # The largest threshold, over the noise. A higher one undoes what the data prove.
 _COUPLING = 0.45  # mu, over the squared ratio of the noise to the threshold.
-_KEPT = 0.3  # The share of the start.
 _SHARED = 0.3  # How far a coefficient is judged by its frequency's energy in all the channels.
 
 
@@ -45,7 +44,7 @@ def iterate(problem: Sharpening, limits: Limits) -> Iterator[State]:
         z = x - blur.signal(back * blur.spectrum(error.errors(x - u)))
         x = prior(z.astype(np.float32, copy=False), threshold, done)[0].astype(z.dtype, copy=False)
         u, blend = z - x, start.copy()
-        add(blend, x, 1 - _KEPT, keep=_KEPT)
+        add(blend, x, problem.share, keep=1 - problem.share)
         yield State(
             blend,
             measure=Measure(error.weight * error.value(blend), 1 - done / STEPS),

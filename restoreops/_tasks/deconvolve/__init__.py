@@ -5,14 +5,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
-from ..._engine.patches.sharpening import Sharpening
-from ..._engine.select import require
 from .. import options
 from ..images import Image
 from ..noise import fill_gaps, read_sigmas
 from ..quality import read_reference
 from ..run import Callback, Run
-from .model import deblur, example
+from ..tiles import is_lazy
+from .model import Model, choose_method
 from .psf import read_psf
 
 
@@ -39,7 +38,8 @@ def deconvolve(
     Parameters
     ----------
     image : array_like, shape (M[, N[, ...]][, C])
-        NaN and the masked entries of a masked array are missing, and are filled in.
+        NaN and the masked entries of a masked array are missing, and are filled in. A Dask array
+        gives a lazy result.
     psf : array_like
         The kernel as `scipy.ndimage.convolve` would apply it, with an axis for each of the image's
         spatial axes. It is normalised to a sum of one. With a channel axis as well, it has a kernel
@@ -49,8 +49,8 @@ def deconvolve(
     method : {"auto", "tv", "wavelet"}
         "tv" and "wavelet" minimise ``1/2 ||psf * x - image||^2 + weight * penalty(x)``, with the
         total variation or the l1 norm of shift-invariant Haar details. "auto" improves the result
-        of "tv" under a prior on patches, and does best; it means "tv" if `weight` is given, or a
-        `solver` of that model.
+        of "tv" under a prior on patches, unless that looks like stars or a drawing. It means "tv"
+        if `weight` is given, or a `solver` of that model.
     weight : float, optional
         Positive, in the units of `image`. By default it follows from the noise.
     mode : {"reflect", "wrap"}
@@ -87,20 +87,22 @@ def deconvolve(
     >>> restoreops.metrics.psnr(clean, sharp) > restoreops.metrics.psnr(clean, blurred) + 8
     True
     """
+    if is_lazy(image):
+        given = dict(locals())
+        from .lazy import in_tiles
+
+        return in_tiles(deconvolve, given)
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
     options.choice(method, "method", ("auto", "tv", "wavelet"))
     options.choice(mode, "mode", ("reflect", "wrap"))
     picture = Image.read(image, None, channel_axis, preserve_range)
-    kernels, truth = read_psf(psf, picture), read_reference(reference, picture.values.shape)
+    kernels = read_psf(psf, picture.planes.shape, picture.channel_axis)
+    truth = read_reference(reference, picture.values.shape)
     if weight is not None and not (weight := options.non_negative(weight, "weight")):
         raise ValueError(
             "weight must be positive: without a prior, deblurring has no stable answer."
         )
-    sigmas = read_sigmas(sigma, picture)
-    if method == "auto":
-        require(solver, Sharpening, example())
-        method = "patch" if weight is None and solver in ("auto", "plug-and-play") else "tv"
-    require(solver, Sharpening if method == "patch" else example())
+    method, sigmas = choose_method(method, solver, weight), read_sigmas(sigma, picture)
     run.parameters |= {
         "method": method,
         "channel_axis": picture.channel_axis,
@@ -108,5 +110,5 @@ def deconvolve(
     }
     fill_gaps(picture, sigmas, workers)
     with run.threads():
-        deblur(run, picture, kernels, sigmas, weight, method, wrap=mode == "wrap")
+        Model(picture, kernels, method, wrap=mode == "wrap").deblur(run, sigmas, weight)
     return run.finish(picture.values, truth, picture.quality)

@@ -5,22 +5,25 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import finite_array, planes
 from ..._typing import Array
-from ..images import Image
 
 
-def read_psf(psf: ArrayLike, image: Image) -> Array:
-    """Kernels that sum to one: (channels, ...), or (1, ...) if the channels share one."""
-    given, (channels, *shape) = finite_array(psf, "psf").astype(np.float64), image.planes.shape
-    kernels = planes(given, image.channel_axis if given.ndim == image.values.ndim else None)
-    if kernels.ndim != image.planes.ndim or len(kernels) not in (1, channels):
-        if image.channel_axis is None and given.ndim == len(shape) - 1:
+def read_psf(psf: ArrayLike, stack: tuple[int, ...], channel_axis: int | None) -> Array:
+    """Kernels that sum to one, for an image whose planes have the shape `stack`.
+
+    They are (channels, ...), or (1, ...) if the channels share one.
+    """
+    given, (channels, *shape) = finite_array(psf, "psf").astype(np.float64), stack
+    each = channel_axis is not None and given.ndim == len(stack)
+    kernels = planes(given, channel_axis if each else None)
+    if kernels.ndim != len(stack) or len(kernels) not in (1, channels):
+        hint = "It needs an axis, which may have length 1, for each of those."
+        if channel_axis is None and given.ndim == len(shape) - 1:
             hint = "Name a channel_axis, or give psf another axis, of length 1."
-        elif given.ndim == image.values.ndim:
+        elif each:
             hint = f"Give a kernel for each of the {channels} channels, or channel_axis=None."
-        else:
-            hint = "It needs an axis, which may have length 1, for each of those."
         raise ValueError(
-            f"psf has shape {given.shape}, but the image has the spatial shape {tuple(shape)}. {hint}"
+            f"psf has shape {given.shape}, but the image has the spatial shape {tuple(shape)}. "
+            f"{hint}"
         )
     if np.greater(kernels.shape[1:], shape).any():
         raise ValueError(

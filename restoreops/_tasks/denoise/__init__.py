@@ -6,20 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import ChannelAxis
-from ..._engine.coding import LeastSquares
-from ..._engine.dictionary import Dictionary
 from ..._engine.patches.low_rank import PASSES, Noisy
-from ..._engine.problem import Problem
-from ..._engine.select import require, takes
 from .. import options
 from ..coding import read_dictionary
 from ..images import Image
 from ..noise import fill_gaps, read_sigmas
 from ..quality import read_reference
 from ..run import Callback, Run, Units
+from ..tiles import is_lazy
 from . import dictionary as coded
 from . import variation
 from .components import Components
+from .methods import choose_method
 
 
 def denoise(
@@ -45,7 +43,8 @@ def denoise(
     Parameters
     ----------
     image : array_like, shape (M[, N[, ...]][, C])
-        NaN and the masked entries of a masked array are filled in.
+        NaN and the masked entries of a masked array are filled in. A Dask array gives a lazy
+        result.
     sigma : float or sequence of float, optional
         The standard deviation of the noise, in the units of `image`: one for all channels, or one
         for each. By default it is estimated for each. A channel with none comes back unchanged.
@@ -93,13 +92,18 @@ def denoise(
     >>> restoreops.metrics.psnr(clean, restoreops.denoise(noisy)) > 30
     True
     """
+    if is_lazy(image):
+        given = dict(locals())
+        from .lazy import in_tiles
+
+        return in_tiles(denoise, given)
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
     options.choice(method, "method", ("auto", "dictionary", "tv"))
     picture = Image.read(image, None, channel_axis, preserve_range)
     atoms = None if dictionary is None else read_dictionary(dictionary)
     cost = None if weight is None else options.non_negative(weight, "weight")
     truth, random = read_reference(reference, picture.values.shape), options.generator(rng)
-    method = _method(method, solver, coded=atoms is not None, weighted=cost is not None)
+    method = choose_method(method, solver, coded=atoms is not None, weighted=cost is not None)
     run.parameters |= {"method": method, "channel_axis": picture.channel_axis}
     sigmas = np.zeros(len(picture.planes))
     if method != "tv" or cost is None or sigma is not None:
@@ -119,28 +123,7 @@ def denoise(
             else:
                 variance = parts.variance / picture.unit**2
                 run.parameters["weight"] = coded.WEIGHT * variance if cost is None else cost
-                relative = coded.WEIGHT if cost is None else cost / variance
+                relative = coded.relative_weight(cost, variance)
                 x = coded.denoise(run, parts.values, relative, atoms, random, units)
             parts.write(picture.values, x)
     return run.finish(picture.values, truth, picture.quality)
-
-
-def _method(method: str, solver: str, *, coded: bool, weighted: bool) -> str:
-    """The method that the arguments mean, after a check that the solver belongs to it."""
-    any_code = LeastSquares(Dictionary(np.eye(1), 0.0, 1.0), np.eye(1))
-    problems: dict[str, Problem | type[Problem]] = {
-        "groups": Noisy,
-        "tv": variation.example(),
-        "dictionary": any_code,
-    }
-    if method == "tv" and coded:
-        raise ValueError("dictionary has no use with method='tv'. Use method='dictionary'.")
-    if method == "auto" and coded:
-        method = "dictionary"
-    elif method == "auto":
-        if weighted:
-            del problems["groups"]
-        require(solver, *problems.values())
-        method = next(name for name, problem in problems.items() if takes(solver, problem))
-    require(solver, problems[method])
-    return method

@@ -40,6 +40,20 @@ def patch_for(shape: tuple[int, ...], atoms: Array | None) -> tuple[int, ...]:
     return (1,) * (len(shape) - axes) + (side,) * axes
 
 
+def relative_weight(weight: float | None, variance: float) -> float:
+    """The caller's weight, or the default, over the variance of the noise."""
+    return WEIGHT if weight is None else weight / variance
+
+
+def learn(run: Run, values: Array, weight: float, rng: np.random.Generator) -> Array | None:
+    """The atoms that `denoise` would learn, if they are of a shape that it can be given."""
+    patch = patch_for(values.shape[1:], None)
+    atoms = _learn(run, Patches(values, patch), weight, rng)
+    return (
+        atoms if len(set(patch[-3:])) == 1 and patch == patch_for(values.shape[1:], atoms) else None
+    )
+
+
 def denoise(
     run: Run,
     values: Array,

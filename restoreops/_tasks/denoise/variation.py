@@ -14,23 +14,25 @@ _DEFAULTS = Limits(tol=1e-4, max_num_iter=20_000)
 _LEAST, _MOST = 1e-12, 1e9  # Beyond these weights, on data at order one, nothing more changes.
 
 
-def example() -> Denoising:
-    """A problem of the kind, to see which solvers apply."""
-    return Denoising(np.zeros((1, 2), np.float32), (2,), 1.0)
+def weight_for(image: Image, sigmas: Array, windows: int = 1) -> float:
+    """The weight that suits an image, or so many windows of one that lie along its first axis."""
+    scaled = Scaled(image)
+    sigma = float(np.sqrt(np.mean((sigmas / scaled.unit) ** 2))) if scaled.unit else 0.0
+    if sigma < _LEAST:
+        return 0.0
+    parts, identity = (
+        np.split(scaled.read(np.float32), windows, axis=1),
+        np.ones((1,) * image.planes.ndim),
+    )
+    return scaled.unit * estimate_contrast(parts, identity, sigma).weight
 
 
 def denoise(run: Run, image: Image, sigmas: Array, weight: float | None) -> None:
     """Overwrite the image's values. `sigmas` and `weight` are in their units."""
     scaled, limits = Scaled(image), run.limits(*_DEFAULTS)
-    if weight is None and scaled.unit:
-        sigma = float(np.sqrt(np.mean((sigmas / scaled.unit) ** 2)))
-        if sigma > _LEAST:
-            identity = np.ones((1,) * image.planes.ndim)
-            weight = (
-                scaled.unit * estimate_contrast(scaled.read(np.float32), identity, sigma).weight
-            )
-    run.parameters["weight"] = (weight or 0.0) / image.unit
-    if not (weight and weight > _LEAST * scaled.unit > 0):
+    weight = weight_for(image, sigmas) if weight is None else weight
+    run.parameters["weight"] = weight / image.unit
+    if not weight > _LEAST * scaled.unit > 0:
         return
     weight = min(weight / scaled.unit, _MOST)
     noisy = scaled.read(precision(limits.tol, weight))

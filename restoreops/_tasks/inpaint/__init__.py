@@ -12,6 +12,7 @@ from .. import options
 from ..images import Image
 from ..quality import read_reference
 from ..run import Callback, Run
+from ..tiles import is_lazy
 from . import patches, variation, wavelet
 from .data import Request
 
@@ -39,7 +40,8 @@ def inpaint(
     Parameters
     ----------
     image : array_like, shape (M[, N[, ...]][, C])
-        The damaged data. NaN and the masked entries of a masked array count as missing.
+        The damaged data. NaN and the masked entries of a masked array count as missing. A Dask
+        array gives a lazy result.
     mask : array_like, optional
         Non-zero where data are missing. It has the image's spatial shape, or its whole shape to
         differ between channels. Values under the mask are never used.
@@ -97,14 +99,19 @@ def inpaint(
     >>> restoreops.metrics.psnr(photo, repaired) > 35
     True
     """
+    if is_lazy(image, mask):
+        given = dict(locals())
+        from .lazy import in_tiles
+
+        return in_tiles(inpaint, given)
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
     options.choice(method, "method", ("auto", "tv", "wavelet", "patch"))
     options.choice(measurement, "measurement", (None, "noiselet"))
     picture = Image.read(image, mask, channel_axis, preserve_range)
     noise = options.non_negative(sigma, "sigma") * picture.unit
     interval = options.interval(bounds, picture.unit)
-    given = (False, False) if bounds is None else (bounds[0] is not None, bounds[1] is not None)
-    request = Request(picture, bool(measurement), noise, interval, given)
+    bounded = (False, False) if bounds is None else (bounds[0] is not None, bounds[1] is not None)
+    request = Request(picture, bool(measurement), noise, interval, bounded)
     truth = read_reference(reference, picture.values.shape)
     model = method
     if method == "auto":

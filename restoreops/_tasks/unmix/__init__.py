@@ -11,8 +11,9 @@ from ..._typing import Array
 from .. import options
 from ..quality import plain_quality, read_reference
 from ..run import Callback, Run
-from .abundances import abundances
-from .cube import Cube, working_unit
+from ..tiles import is_lazy
+from .abundances import solve_cube
+from .cube import Cube, check_background, working_unit
 from .model import Model
 
 _MISMATCH = (
@@ -48,7 +49,8 @@ def unmix(
     cube : array_like, shape (..., bands)
         A spectrum, a table of them, or a cube. Values are never rescaled. A band that is NaN or
         masked is left out for that pixel, and a pixel with no band left gives NaN. Without
-        `smoothness` the cube is read in blocks, so it may be a large `numpy.memmap`.
+        `smoothness` the cube is read in blocks, so it may be a large `numpy.memmap`. A Dask array
+        gives a lazy result.
     endmembers : array_like, shape (materials, bands)
         The spectra of the pure materials, or a whole library. They may be dependent. A band that
         is NaN in all of them is left out.
@@ -95,6 +97,11 @@ def unmix(
     >>> restoreops.unmix([0.0875, 0.1375, 0.45], [grass, soil]).round(3)
     array([0.75, 0.25])
     """
+    if is_lazy(cube):
+        given = dict(locals())
+        from .lazy import in_tiles
+
+        return in_tiles(unmix, given)
     run = Run(solver, tol, max_num_iter, workers, callback, return_report)
     options.choice(constraint, "constraint", ("simplex", "nonnegative", "scaled", "none"))
     options.choice(noise, "noise", ("gaussian", "poisson"))
@@ -113,7 +120,7 @@ def unmix(
     if constraint == "simplex":
         _warn_of_scales((sample - offsets.mean()) / unit, spectra / unit)
     with run.threads():
-        result = abundances(run, scene, model, offsets)
+        result = solve_cube(run, scene, model, offsets)
     return run.finish(result, truth, plain_quality)
 
 
@@ -144,15 +151,8 @@ def _read_endmembers(endmembers: ArrayLike, scene: Cube) -> Array:
 def _read_background(background: ArrayLike, scene: Cube) -> Array:
     """One value for each band, or an array that broadcasts to the cube with its bands last."""
     offsets = finite_array(np.atleast_1d(background), "background")
-    if offsets.shape in ((1,), (scene.bands,)):
+    if check_background(offsets.shape, scene.given_shape, scene.axis):
         return np.broadcast_to(offsets, scene.bands)
-    try:
-        np.broadcast_to(offsets, scene.given_shape)
-    except ValueError:
-        raise ValueError(
-            f"background has shape {offsets.shape}. Give one number, one for each of the "
-            f"{scene.bands} bands, or an array that broadcasts to {scene.given_shape}."
-        ) from None
     return scene.bands_last(offsets[(np.newaxis,) * (len(scene.given_shape) - offsets.ndim)])
 
 

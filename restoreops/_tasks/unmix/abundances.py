@@ -21,7 +21,7 @@ _SPATIAL = Limits(tol=1e-3, max_num_iter=20_000)
 _BLOCK = 1 << 21  # The bands or abundances of a block of pixels.
 
 
-def abundances(run: Run, scene: Cube, model: Model, offsets: Array) -> Array:
+def solve_cube(run: Run, scene: Cube, model: Model, offsets: Array) -> Array:
     """The abundances of a whole cube. `offsets` has its bands last, and one row or the grid."""
     result = np.empty(scene.shape_with(len(model.endmembers)), scene.result_type)
     blocks = scene.blocks(max(_BLOCK // max(model.endmembers.shape), 1))

@@ -7,7 +7,7 @@ from ..._engine.archetypes import Archetypes, alternate, corners
 from ..._engine.solvers import Limits
 from ..._typing import Array
 from ..run import Run, Units
-from .abundances import PIXELWISE, abundances
+from .abundances import PIXELWISE, solve_cube
 from .cube import Cube, refuse_infinite, working_unit
 from .model import Model
 
@@ -69,7 +69,7 @@ def archetypes(run: Run, scene: Cube, count: int, rng: np.random.Generator) -> t
     run.parameters["pixels"] = len(points)
     scene.hidden = ~bands
     model = Model(np.nan_to_num(spectra).astype(np.float64), "simplex", 0.0, 0.0, False, unit)
-    return abundances(run.follow_up(), scene, model, np.zeros(scene.bands)), spectra
+    return solve_cube(run.follow_up(), scene, model, np.zeros(scene.bands)), spectra
 
 
 def _usable_pixels(scene: Cube, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:

@@ -90,3 +90,17 @@ def refuse_infinite(rows: Array) -> None:
     """Infinity is neither a measurement nor a mark for missing data."""
     if np.isinf(rows).any():
         raise ValueError("cube has infinite values. Set them to NaN to have them left out.")
+
+
+def check_background(shape: tuple[int, ...], cube: tuple[int, ...], axis: int) -> bool:
+    """Whether a background of this shape is the same in every pixel. If not, it must broadcast."""
+    if shape in ((), (1,), (cube[axis],)):
+        return True
+    if len(shape) > len(cube) or any(
+        n not in (1, m) for n, m in zip(shape[::-1], cube[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"background has shape {shape}. Give one number, one for each of the {cube[axis]} "
+            f"bands, or an array that broadcasts to {cube}."
+        )
+    return False

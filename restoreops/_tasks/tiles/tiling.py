@@ -1,0 +1,115 @@
+"""A lazy image, cut into overlapping tiles with the channels first."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.array.overlap import ensure_minimum_chunksize, overlap
+from dask.graph_manipulation import clone
+
+from ..._arrays import ChannelAxis, find_channel_axis, float_type
+from ..._typing import Array
+from ..images import check_mask_shape
+from ..windows import spread_windows
+from . import known_shape
+from .tile import Plan, restore_tile
+
+_PIXELS = 1 << 16  # The fewest in a tile, below which its margins would cost more than it does.
+_WINDOWS = 64
+
+
+class Tiling:
+    """An image and its mask, in chunks that hold all the channels."""
+
+    def __init__(self, image: Any, mask: Any, channel_axis: ChannelAxis) -> None:
+        self._given = known_shape(image, "image")
+        flags = None if mask is None else known_shape(mask, "mask")
+        shape = self._given.shape
+        self.channel_axis = find_channel_axis(
+            channel_axis, shape, None if flags is None else flags.shape
+        )
+        self._image, self._mask = self.channels_first(self._given), None
+        if flags is not None:
+            check_mask_shape(flags.shape, shape, self.channel_axis)
+            self._mask = self.channels_first(flags) if flags.ndim == len(shape) else flags[None]
+        self.channels, *extents = self._image.shape
+        self.shape: tuple[int, ...] = tuple(extents)
+        self.axes = max(sum(extent > 1 for extent in extents), 1)
+        """The number of spatial axes that are longer than one."""
+
+    def channels_first(self, array: Any) -> Any:
+        """For an array that has the image's axes."""
+        return (
+            array[None] if self.channel_axis is None else da.moveaxis(array, self.channel_axis, 0)
+        )
+
+    def blank(self, sides: Sequence[int] | int = 2) -> Array:
+        """A small tile of zeros, on which a task checks its options at no cost."""
+        return np.zeros((self.channels, *np.minimum(self.shape, sides)), self._image.dtype)
+
+    def settle(
+        self, function: Callable[..., Any], *more: Any, least: Sequence[int] | int = 1
+    ) -> Any:
+        """The delayed result of `function` on a list of windows from all over the image.
+
+        They are read by tasks of their own, so that their chunks need not wait in memory.
+        """
+        copy = clone(self._image)
+        windows = [copy[index] for index in spread_windows(self.shape, _WINDOWS, least)]
+        return dask.delayed(function)(windows, *more)
+
+    def map(
+        self,
+        task: Callable[..., Array],
+        settled: Any,
+        margins: Sequence[int] | int,
+        *,
+        holes: str,
+        wrap: bool = False,
+        beside: Any = None,
+        channels: int | None = None,
+    ) -> Any:
+        """The lazy result of `task(tile, other, settled)`, which has that many `channels`.
+
+        `other` is the tile's part of the mask or of the array `beside`, if there is one. The
+        result within `margins` of a tile's cut edges is dropped. `holes` is one of `Plan`'s.
+        """
+        margins, least = (
+            np.broadcast_to(margins, len(self.shape)).tolist(),
+            round(_PIXELS ** (1 / self.axes)),
+        )
+        chunks, depths = [], []
+        for extent, sizes, margin in zip(self.shape, self._image.chunks[1:], margins, strict=True):
+            typical = max(*sizes, least)
+            depth = (
+                margin
+                + {"ignored": 0, "incidental": least // 4, "wanted": min(typical // 2, 2 * least)}[
+                    holes
+                ]
+            )
+            depth = min(depth, extent)
+            chunks.append(
+                ensure_minimum_chunksize(min(max(depth, least if margin else 1), extent), sizes)
+            )
+            depths.append(depth if wrap or len(chunks[-1]) > 1 else 0)
+        arrays = [self._image, *(a for a in (self._mask, beside) if a is not None)]
+        arrays = [array.rechunk((-1, *chunks)) for array in arrays]
+        if any(depths):
+            edges = dict.fromkeys(range(1, len(depths) + 1), "periodic" if wrap else "none") | {
+                0: "none"
+            }
+            arrays = [overlap(array, dict(enumerate([0, *depths])), edges) for array in arrays]
+        plan = Plan(tuple(chunks), tuple(depths), tuple(margins), wrap, holes)
+        kind = float_type(self._image.dtype)
+        result = da.map_blocks(
+            partial(restore_tile, task, plan),
+            *[*arrays, None][:2],
+            settled,
+            chunks=((channels or self.channels,), *chunks),
+            meta=np.empty((0,) * self._image.ndim, kind),
+            token="restoreops",
+        ).rechunk((-1, *self._image.chunks[1:]))
+        return result[0] if self.channel_axis is None else da.moveaxis(result, 0, self.channel_axis)
