@@ -4,9 +4,22 @@ import argparse
 import importlib
 from pathlib import Path
 
-from .common import Pictures
+from .common import Inputs
 
-SUITES = ("tv", "inpaint", "denoise", "coding", "large", "start")
+SUITES = (
+    "inpaint",
+    "tv",
+    "denoise",
+    "deconvolve",
+    "coding",
+    "unmix",
+    "signals",
+    "races",
+    "large",
+    "batch",
+    "tiles",
+    "start",
+)
 
 
 def main() -> None:
@@ -14,6 +27,9 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default all")
     parser.add_argument("--grey", type=Path, help="a folder of 8-bit grey pictures")
     parser.add_argument("--colour", type=Path, help="a folder of 8-bit colour pictures")
+    parser.add_argument(
+        "--spectra", type=Path, help="a folder with cube.npy, endmembers.npy and library.npy"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()}")
@@ -22,7 +38,8 @@ def main() -> None:
             suite = importlib.import_module(f".{name}", __package__)
         except ModuleNotFoundError as error:
             parser.error(f'{name} needs {error.name}: run pip install ".[benchmark]"')
-        suite.run(Pictures(arguments.grey, arguments.colour))
+        suite.run(Inputs(arguments.grey, arguments.colour, arguments.spectra))
 
 
-main()
+if __name__ == "__main__":  # A cluster's workers import this module too.
+    main()

@@ -12,13 +12,13 @@ import restoreops as ro
 import restoreops_data as samples
 from restoreops._cli import main
 
-from .common import Array, Pictures, peak_bytes, table, timed
+from .common import Array, Inputs, peak_bytes, table, timed
 
 CASES = (("denoise", "png"), ("denoise", "jpg"), ("inpaint", "png"), ("inpaint", "jpg"))
 
 
-def run(pictures: Pictures, count: int = 200, side: int = 512) -> None:
-    photos = pictures.colour(side)
+def run(inputs: Inputs, count: int = 200, side: int = 512) -> None:
+    photos = inputs.colour(side)
     shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
     photos = [photo[: shape[0], : shape[1]] for photo in photos]
     rows = []

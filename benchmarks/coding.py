@@ -12,7 +12,7 @@ from restoreops._engine.penalties import Penalty
 from restoreops._engine.solvers.gmsa import Splitting
 from restoreops._kernels import gmsa
 
-from .common import Array, Pictures, table, timed
+from .common import Array, Inputs, table, timed
 
 COUNTS = (10, 100, 1000)
 VARIANTS = {
@@ -22,16 +22,16 @@ VARIANTS = {
 }
 
 
-def run(pictures: Pictures) -> None:
-    against_omp(pictures)
+def run(inputs: Inputs) -> None:
+    against_omp(inputs)
     against_proximal_gradient()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ro.ConvergenceWarning)
         dantzig()
 
 
-def against_omp(pictures: Pictures) -> None:
-    noisy = np.random.default_rng(0).normal(pictures.grey(256)[-1], 25)
+def against_omp(inputs: Inputs) -> None:
+    noisy = np.random.default_rng(0).normal(inputs.grey(256)[-1], 25)
     patches, atoms = sliding_window_view(noisy, (8, 8)).reshape(-1, 64)[::2], starting_atoms((8, 8))
     patches = patches - patches.mean(axis=1, keepdims=True)
     ours, fast = timed(ro.sparse_code, patches, atoms, 3000.0, penalty="l0", repeat=5)

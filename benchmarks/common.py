@@ -16,11 +16,25 @@ Array = np.ndarray
 
 
 @dataclass
-class Pictures:
-    """The user's folders, or else the bundled photographs."""
+class Inputs:
+    """The user's folders, or else the bundled data."""
 
     grey_folder: Path | None
     colour_folder: Path | None
+    spectra_folder: Path | None
+
+    def scene(self) -> tuple[Array, Array]:
+        """A cube, and its true endmembers."""
+        if self.spectra_folder is None:
+            return restoreops_data.spectral_scene((100, 100), 4, 198)[::2]
+        return np.load(self.spectra_folder / "cube.npy"), np.load(
+            self.spectra_folder / "endmembers.npy"
+        )
+
+    def library(self) -> Array:
+        if self.spectra_folder is None:
+            return restoreops_data.spectral_library(498, 224)
+        return np.load(self.spectra_folder / "library.npy")
 
     def grey(self, side: int | None = None) -> list[Array]:
         return _load(self.grey_folder, ("brick", "coins", "moon", "camera"), side)
@@ -69,3 +83,12 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     print(f"\n### {title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def mixtures(library: Array, count: int) -> Array:
+    """Simões's pixels: five materials with Dirichlet abundances, at 40 dB."""
+    rng, shares = np.random.default_rng(0), np.zeros((count, len(library)))
+    for row in shares:
+        row[rng.choice(len(library), 5, replace=False)] = rng.dirichlet(np.ones(5))
+    clean = shares @ library
+    return rng.normal(clean, 0.01 * np.sqrt(np.mean(clean**2)))

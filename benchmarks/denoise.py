@@ -1,11 +1,12 @@
-"""Denoising against BM3D."""
+"""Denoising against BM3D, and total variation against scikit-image."""
 
 import bm3d
 import numpy as np
+from skimage.restoration import denoise_tv_chambolle
 
 import restoreops as ro
 
-from .common import Pictures, psnr, table, timed
+from .common import Array, Inputs, psnr, table, timed
 
 METHODS = {
     "default": ro.denoise,
@@ -15,10 +16,43 @@ METHODS = {
 }
 
 
-def run(pictures: Pictures) -> None:
+def run(inputs: Inputs) -> None:
+    against_bm3d(inputs)
+    against_chambolle(inputs)
+
+
+def against_chambolle(inputs: Inputs) -> None:
+    """The peer gets the fewest iterations, to within a fifth, that reach our objective."""
+    noisy, rows = np.random.default_rng(0).normal(inputs.grey(256)[0] / 255, 0.1), []
+
+    def cost(x: Array, weight: float) -> float:
+        steps = np.diff(x, axis=0, append=x[-1:]), np.diff(x, axis=1, append=x[:, -1:])
+        return float(np.sum((x - noisy) ** 2) / 2 + weight * np.hypot(*steps).sum())
+
+    for weight in (0.03, 0.1, 0.3):
+        (x, report), ours = timed(ro.denoise, noisy, weight=weight, return_report=True, repeat=5)
+        count = 5
+        while True:
+            peer, theirs = timed(denoise_tv_chambolle, noisy, weight, eps=0, max_num_iter=count)
+            if cost(peer, weight) <= cost(x, weight):
+                break
+            count = round(1.2 * count)
+        rows.append(
+            [
+                weight,
+                f"{report.num_iter} in {ours:.3f} s",
+                f"{count} in {theirs:.2f} s",
+                f"{theirs / ours:.0f}",
+            ]
+        )
+    header = ["weight", "denoise", "denoise_tv_chambolle", "times faster"]
+    table("Total variation on 256 x 256: iterations to the same objective", header, rows)
+
+
+def against_bm3d(inputs: Inputs) -> None:
     for kind, photos, sigmas in [
-        ("whole grey", pictures.grey(), (15, 25, 50)),
-        ("256 x 256 colour", pictures.colour(256), (25,)),
+        ("whole grey", inputs.grey(), (15, 25, 50)),
+        ("256 x 256 colour", inputs.colour(256), (25,)),
     ]:
         rows = []
         for name, method in METHODS.items():

@@ -7,7 +7,7 @@ from skimage.restoration import inpaint_biharmonic
 import restoreops as ro
 import restoreops_data as samples
 
-from .common import Array, Pictures, psnr, table, timed
+from .common import Array, Inputs, psnr, table, timed
 
 MASKS = {
     "50% lost": lambda shape: samples.random_loss(shape, 0.5),
@@ -36,8 +36,8 @@ METHODS = {
 }
 
 
-def run(pictures: Pictures) -> None:
-    photos, rows = [*pictures.grey(256)[-4:], *pictures.colour(256)[:3]], []
+def run(inputs: Inputs) -> None:
+    photos, rows = [*inputs.grey(256)[-4:], *inputs.colour(256)[:3]], []
     for name, method in METHODS.items():
         method(photos[0], samples.blocks(photos[0].shape, 0.01, size=64))  # Compile first.
         scores = np.zeros((len(MASKS), 2))

@@ -8,7 +8,7 @@ import numpy as np
 import restoreops as ro
 import restoreops_data as samples
 
-from .common import Array, Pictures, peak_bytes, table, timed
+from .common import Array, Inputs, peak_bytes, table, timed
 
 SIZES = ((1265, 1897), (4000, 6000))
 
@@ -24,8 +24,8 @@ def scratches(shape: tuple[int, int]) -> Array:
     return samples.scratches(shape, 0.01)
 
 
-def run(pictures: Pictures) -> None:
-    grey, colour = pictures.grey()[-1], pictures.colour()[0]
+def run(inputs: Inputs) -> None:
+    grey, colour = inputs.grey()[-1], inputs.colour()[0]
     cases: list[tuple[str, Array, Callable[..., Array] | None, dict[str, Any]]] = [
         ("inpaint, colour, 1% scratches", colour, scratches, {}),
         ("inpaint, colour, one hole", colour, hole, {}),

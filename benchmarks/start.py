@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 
-from .common import Pictures, table, timed
+from .common import Inputs, table, timed
 
 SETUP = "import numpy as np; a = np.random.default_rng(0).random((64, 64)); "
 CALLS = {
@@ -16,7 +16,7 @@ CALLS = {
 }
 
 
-def run(pictures: Pictures) -> None:
+def run(inputs: Inputs) -> None:
     rows = []
     for name, code in CALLS.items():
         with tempfile.TemporaryDirectory() as cache:

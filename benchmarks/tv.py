@@ -8,7 +8,7 @@ from skimage.transform import resize
 import restoreops as ro
 import restoreops_data as samples
 
-from .common import Array, Pictures, peak_bytes, table, timed
+from .common import Array, Inputs, peak_bytes, table, timed
 
 
 def variation(image: Array) -> float:
@@ -31,8 +31,8 @@ def peer_seconds(image: Array, mask: Array, target: float) -> tuple[int, float]:
     return count, timed(solve, *given, start, niter=count, **steps)[1]
 
 
-def run(pictures: Pictures) -> None:
-    image = pictures.grey(512)[-1] / 255
+def run(inputs: Inputs) -> None:
+    image = inputs.grey(512)[-1] / 255
     mask, rows = samples.random_loss(image.shape), []
     options = {"method": "tv", "return_report": True}
     best = ro.inpaint(image, mask, tol=1e-5, **options)[1].objective

@@ -1,0 +1,56 @@
+"""Deblurring against scikit-image."""
+
+import numpy as np
+from scipy import ndimage
+from skimage import restoration
+
+import restoreops as ro
+
+from .common import Array, Inputs, psnr, table, timed
+
+BELL = np.exp(-0.5 * (np.arange(-6, 7) / 1.6) ** 2)
+KERNELS = {"Gaussian 1.6": np.outer(BELL, BELL) / BELL.sum() ** 2, "motion 11": np.eye(11) / 11}
+INNER = np.s_[16:-16, 16:-16]
+
+
+def run(inputs: Inputs) -> None:
+    photos, columns = [photo / 255 for photo in inputs.grey(256)], []
+    for psf in KERNELS.values():
+        rng = np.random.default_rng(0)
+        scores = [
+            _score(c, rng.normal(ndimage.convolve(c, psf, mode="wrap"), 0.01), psf) for c in photos
+        ]
+        means = {name: np.mean([score[name] for score in scores], axis=0) for name in scores[0]}
+        columns.append(
+            [
+                f"{periodic:.2f} / {real:.2f} dB, {seconds:.3f} s"
+                for periodic, real, seconds in means.values()
+            ]
+        )
+    title = f"Deblurring {len(photos)} photographs with noise 0.01: periodic / real borders"
+    table(title, ["", *KERNELS], zip(means, *columns, strict=True))
+
+
+def _score(clean: Array, seen: Array, psf: Array) -> dict[str, tuple[float, float, float]]:
+    """Both PSNRs are of the inner 224 x 224 pixels, which is all that the second run sees."""
+    balance = max(
+        np.logspace(-3, 0, 10), key=lambda b: psnr(clean, restoration.wiener(seen, psf, b))
+    )
+    methods = {
+        "default": lambda image, mode: ro.deconvolve(image, psf, mode=mode),
+        "tv": lambda image, mode: ro.deconvolve(image, psf, mode=mode, method="tv"),
+        "wavelet": lambda image, mode: ro.deconvolve(image, psf, mode=mode, method="wavelet"),
+        "Wiener, tuned on the truth": lambda image, _: restoration.wiener(image, psf, balance),
+        "Richardson-Lucy, 50 steps": lambda image, _: restoration.richardson_lucy(
+            image.clip(0), psf, 50
+        ),
+    }
+    scores = {}
+    for name, method in methods.items():
+        cropped, seconds = timed(method, seen[INNER], "reflect", repeat=2)
+        scores[name] = (
+            psnr(clean[INNER], method(seen, "wrap")[INNER]),
+            psnr(clean[INNER], cropped),
+            seconds,
+        )
+    return scores
