@@ -14,20 +14,21 @@ from restoreops._cli import main
 
 from .common import Array, Inputs, peak_bytes, table, timed
 
-CASES = (("denoise", "png"), ("denoise", "jpg"), ("inpaint", "png"), ("inpaint", "jpg"))
+CASES = (("denoise", "png"), ("inpaint", "png"), ("inpaint", "jpg"))
 
 
-def run(inputs: Inputs, count: int = 200, side: int = 512) -> None:
-    photos = inputs.colour(side)
-    shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
-    photos = [photo[: shape[0], : shape[1]] for photo in photos]
+def run(inputs: Inputs, count: int = 200) -> None:
     rows = []
     for task, suffix in CASES:
+        photos = inputs.grey(256) if task == "denoise" else inputs.colour(512)
+        shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
+        photos = [photo[: shape[0], : shape[1]] for photo in photos]
+        name = f"{task}, {' x '.join(map(str, photos[0].shape))}, {suffix}"
         with tempfile.TemporaryDirectory() as folder:
-            rows.append([f"{task}, {suffix}", *_measure(Path(folder), task, suffix, photos, count)])
-    title = f"A batch of {count} colour photographs of {shape[1]} x {shape[0]}"
+            rows.append([name, *_measure(Path(folder), task, suffix, photos, count)])
     few = f"peak MB, {max(count // 10, 1)} files"
-    table(title, ["", "in memory, s", "command, s", "rate", few, f"peak MB, {count} files"], rows)
+    header = ["", "in memory, s", "command, s", "rate", few, f"peak MB, {count} files"]
+    table(f"A batch of {count} photographs", header, rows)
 
 
 def _measure(folder: Path, task: str, suffix: str, photos: list[Array], count: int) -> list[str]:

@@ -22,7 +22,7 @@ def run(inputs: Inputs) -> None:
 
 
 def against_chambolle(inputs: Inputs) -> None:
-    """The peer gets the fewest iterations, to within a fifth, that reach our objective."""
+    """The peer gets the fewest iterations, to within a half, that reach our objective."""
     noisy, rows = np.random.default_rng(0).normal(inputs.grey(256)[0] / 255, 0.1), []
 
     def cost(x: Array, weight: float) -> float:
@@ -34,14 +34,14 @@ def against_chambolle(inputs: Inputs) -> None:
         count = 5
         while True:
             peer, theirs = timed(denoise_tv_chambolle, noisy, weight, eps=0, max_num_iter=count)
-            if cost(peer, weight) <= cost(x, weight):
+            if (reached := cost(peer, weight) <= cost(x, weight)) or count > 3000:
                 break
-            count = round(1.2 * count)
+            count = round(1.5 * count)
         rows.append(
             [
                 weight,
                 f"{report.num_iter} in {ours:.3f} s",
-                f"{count} in {theirs:.2f} s",
+                f"{count} in {theirs:.2f} s" + ("" if reached else ", and not there yet"),
                 f"{theirs / ours:.0f}",
             ]
         )

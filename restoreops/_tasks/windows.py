@@ -8,6 +8,8 @@ import numpy as np
 
 PIXELS = 1 << 16
 """The size of a window."""
+GRID = 32
+"""Parts of an image that start at multiples of this lay their patches as the whole does."""
 
 
 def spread_windows(

@@ -8,15 +8,20 @@ import numpy as np
 from ..._engine.inpainting import involved
 from ..._engine.lattice import Lattice
 from ..._typing import Array
+from ..windows import GRID
 
 
 def bounding_box(flags: Array, margin: int) -> tuple[slice, ...]:
-    """The box around the true entries, widened by `margin` where there is room."""
+    """The box around the true entries, widened by `margin` where there is room.
+
+    With a wide margin it starts on the `GRID`, so that a fill does not depend on damage far away.
+    """
     box: list[slice] = []
     for axis in range(flags.ndim):
         others = tuple(other for other in range(flags.ndim) if other != axis)
         hits = np.flatnonzero(flags[tuple(box)].any(axis=others))
-        box.append(slice(max(hits[0] - margin, 0), hits[-1] + 1 + margin))
+        start = max(hits[0] - margin, 0)
+        box.append(slice(start // GRID * GRID if margin >= GRID else start, hits[-1] + 1 + margin))
     return tuple(box)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..windows import GRID
 
 _REACH = 3  # How many times its depth the surroundings of a hole matter, beyond the usual margin.
 
@@ -36,13 +37,14 @@ def restore_tile(
     starts = np.array([depth if plan.wrap or at else 0 for at, _, depth in places])
     stops = starts + [sizes[at] for at, sizes, _ in places]
     margins = np.array(plan.margins)
+    corner = tuple(sum(sizes[:at]) for at, sizes, _ in places)
     if plan.holes != "ignored":
         missing = np.ma.getmaskarray(np.ma.asarray(block)) | np.isnan(np.asarray(block))
         gaps = np.asarray((missing if other is None else missing | (other != 0)).any(axis=0))
         if gaps.any():
-            corner = tuple(sum(sizes[:at]) for at, sizes, _ in places)
             margins = margins + _room_for_holes(gaps, starts, stops, margins, corner)
-    first, last = np.maximum(starts - margins, 0), np.minimum(stops + margins, block.shape[1:])
+    before = margins + (corner - margins) % GRID
+    first, last = np.maximum(starts - before, 0), np.minimum(stops + margins, block.shape[1:])
     used = (slice(None), *map(slice, first, last))
     result = task(block[used], None if other is None else other[used], settled)
     return np.ascontiguousarray(result[(slice(None), *map(slice, starts - first, stops - first))])

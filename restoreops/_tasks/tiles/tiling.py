@@ -1,5 +1,6 @@
 """A lazy image, cut into overlapping tiles with the channels first."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,6 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
-from dask.graph_manipulation import clone
 
 from ..._arrays import ChannelAxis, find_channel_axis, float_type
 from ..._typing import Array
@@ -18,7 +18,7 @@ from . import known_shape
 from .tile import Plan, restore_tile
 
 _PIXELS = 1 << 16  # The fewest in a tile, below which its margins would cost more than it does.
-_WINDOWS = 64
+_FEWEST, _MOST, _WAITING = 16, 64, 1 << 27  # Windows, and the bytes of their chunks.
 
 
 class Tiling:
@@ -55,10 +55,11 @@ class Tiling:
     ) -> Any:
         """The delayed result of `function` on a list of windows from all over the image.
 
-        They are read by tasks of their own, so that their chunks need not wait in memory.
+        The chunks that they come from wait in memory for their turn, so large ones get fewer.
         """
-        copy = clone(self._image)
-        windows = [copy[index] for index in spread_windows(self.shape, _WINDOWS, least)]
+        chunk = math.prod(self._image.chunksize[1:]) * self.channels * self._image.dtype.itemsize
+        most = min(max(_WAITING // chunk, _FEWEST), _MOST)
+        windows = [self._image[index] for index in spread_windows(self.shape, most, least)]
         return dask.delayed(function)(windows, *more)
 
     def map(

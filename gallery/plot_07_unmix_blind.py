@@ -1,0 +1,30 @@
+"""
+Find the materials of a scene without a library
+===============================================
+
+``unmix_blind`` needs only their number. Non-negative matrix factorisation fits the same cube as
+closely, but with spectra that belong to no material.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import restoreops
+import restoreops_data
+
+cube, _, materials = restoreops_data.spectral_scene((96, 96), 3, rng=3)
+
+figure, axes = plt.subplots(2, 2, figsize=(9, 6.4), width_ratios=(2, 1.1), layout="constrained")
+for (spectra, maps), method in zip(axes, ("auto", "nmf"), strict=True):
+    abundances, found = restoreops.unmix_blind(cube, 3, method=method)
+    angles = np.degrees(restoreops.metrics.spectral_angle(materials[:, None], found))
+    order = angles.argmin(axis=1)
+    for true, estimate, colour in zip(materials, found[order], "rgb", strict=True):
+        spectra.plot(true, color="0.75", linewidth=4)
+        spectra.plot(estimate, color=colour, linewidth=1)
+    spectra.set_title(f"{method}: {angles.min(axis=1).mean():.1f} degrees from the truth (grey)")
+    spectra.set(xlabel="band", ylabel="reflectance")
+    maps.imshow(abundances[..., order])
+    maps.set_title("abundances")
+    maps.set_axis_off()
+plt.show()
