@@ -8,6 +8,7 @@ closely, but with spectra that belong to no material.
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 import restoreops
 import restoreops_data
@@ -18,11 +19,12 @@ figure, axes = plt.subplots(2, 2, figsize=(9, 6.4), width_ratios=(2, 1.1), layou
 for (spectra, maps), method in zip(axes, ("auto", "nmf"), strict=True):
     abundances, found = restoreops.unmix_blind(cube, 3, method=method)
     angles = np.degrees(restoreops.metrics.spectral_angle(materials[:, None], found))
-    order = angles.argmin(axis=1)
+    pairs = linear_sum_assignment(angles)
+    order = pairs[1]
     for true, estimate, colour in zip(materials, found[order], "rgb", strict=True):
         spectra.plot(true, color="0.75", linewidth=4)
         spectra.plot(estimate, color=colour, linewidth=1)
-    spectra.set_title(f"{method}: {angles.min(axis=1).mean():.1f} degrees from the truth (grey)")
+    spectra.set_title(f"{method}: {angles[pairs].mean():.1f} degrees from the truth (grey)")
     spectra.set(xlabel="band", ylabel="reflectance")
     maps.imshow(abundances[..., order])
     maps.set_title("abundances")

@@ -4,6 +4,7 @@ Compare how solvers converge
 
 Each report has a history. On a convex model all the solvers that apply reach the same answer, at
 very different speeds. An iteration costs more in some than in others, so compare ``elapsed`` too.
+``semismooth`` is done before its first check, so it is a single point.
 """
 
 import warnings
@@ -31,6 +32,7 @@ contests = {
     ),
 }
 
+colours: dict[str, str] = {}
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")
 for axis, (name, (task, data, options, solvers)) in zip(axes, contests.items(), strict=True):
     for solver in solvers:
@@ -38,7 +40,8 @@ for axis, (name, (task, data, options, solvers)) in zip(axes, contests.items(), 
             warnings.simplefilter("ignore", restoreops.ConvergenceWarning)
             _, report = task(data, solver=solver, max_num_iter=3000, return_report=True, **options)
         steps, residuals = report.history["num_iter"], report.history["residual"]
-        axis.loglog(steps, residuals, marker="o", markevery=[-1], label=solver)
+        colour = colours.setdefault(solver, f"C{len(colours)}")
+        axis.loglog(steps, residuals, color=colour, marker="o", markevery=[-1], label=solver)
     axis.set(title=name, xlabel="iterations", ylim=(1e-8, 3))
     axis.legend(loc="lower left")
 axes[0].set_ylabel("relative duality gap")

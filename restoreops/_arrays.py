@@ -1,6 +1,7 @@
 """The conventions for arrays that tasks and metrics share: types, ranges and channels."""
 
 import operator
+from numbers import Real
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -21,6 +22,9 @@ def real_array(value: ArrayLike, name: str) -> Array:
         raise TypeError(f"{name} is complex. Pass its real and imaginary parts as two channels.")
     if array.dtype.kind not in "buif":
         found = f"dtype {array.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+        if isinstance(value, list | tuple):
+            odd = next((item for item in array.flat if not isinstance(item, Real)), None)
+            found = f"a {found} that holds {odd!r}"
         raise TypeError(f"{name} must be an array of real numbers, not {found}.")
     if array.ndim == 0:
         raise ValueError(f"{name} is a single number. It must have at least one axis.")

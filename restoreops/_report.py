@@ -107,9 +107,10 @@ class Report:
             f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
             for name, value in self.parameters.items()
         )
+        steps = f"{self.num_iter} iteration{'s' * (self.num_iter != 1)}"
         rows = {
             "solver": f"{self.solver} ({self.reason})",
-            "converged": f"{'yes' if self.converged else 'NO'}, after {self.num_iter} iterations",
+            "converged": f"{'yes' if self.converged else 'NO'}, after {steps}",
             "objective": f"{self.objective:.6g}",
             "residual": f"{self.residual:.2g}",
             "gap": None if self.gap is None else f"{self.gap:.2g}",

@@ -64,7 +64,7 @@ def scratches(
     return np.asarray(canvas) > 0
 
 
-def text(shape: Sequence[int], words: str = "Sample, do not copy.", *, size: int = 22) -> Mask:
+def text(shape: Sequence[int], words: str = "Box 12, roll 7, 1962.", *, size: int = 22) -> Mask:
     """Lines of overprinted text.
 
     Parameters

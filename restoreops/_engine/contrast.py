@@ -11,6 +11,7 @@ from .._typing import Array
 from .blur import Blur, laplacian
 
 _FREQUENCIES = 1 << 14  # The most that are looked at.
+_STOPPED, _FAR = 1e-3, 3.0  # A share of the power that counts as none, and a factor on the noise.
 
 
 class Contrast(NamedTuple):
@@ -19,6 +20,8 @@ class Contrast(NamedTuple):
     That of photographs roughly does.
     """
 
+    sigma: float
+    """The noise that it goes with."""
     slope: float
     """The typical difference between its neighbours."""
     doubt: float
@@ -31,7 +34,8 @@ class Contrast(NamedTuple):
 def estimate_contrast(windows: Sequence[Array], kernels: Array, sigma: float) -> Contrast:
     """From the signal, or equal parts of it, as (channels, ...).
 
-    The borders are tapered, so that they count as no edge.
+    The borders are tapered, so that they count as no edge. If a blurred signal has far more power
+    than `sigma` allows where the blur lets nothing through, that power is taken as the noise.
     """
     (channels, *sides), kind = windows[0].shape, windows[0].dtype
     shape = tuple(sides)
@@ -44,19 +48,35 @@ def estimate_contrast(windows: Sequence[Array], kernels: Array, sigma: float) ->
     for plane in (plane for window in windows for plane in window):
         power += np.abs(blur.spectrum(((plane - plane.mean()) * taper)[np.newaxis]).flat[some]) ** 2
     power /= np.sum(taper**2, dtype=np.float64) * channels * len(windows)
-    passed = np.mean(np.abs(blur.transfer.reshape(len(kernels), -1)[:, some]) ** 2, axis=0)
+    gains = np.mean(np.abs(blur.transfer) ** 2, axis=0)
+    passed = gains.flat[some]
     roughness = laplacian(shape).reshape(-1)[some]
 
-    def cost(slope: float) -> float:
-        variances = passed / roughness * slope**2 + sigma**2
-        return float(np.sum(np.log(variances) + power / variances))
+    def best(noise: float) -> tuple[float, float, float]:
+        """The negative log-likelihood and the slope that go with a noise, and that noise."""
 
-    slope = min(sigma * 2.0 ** np.arange(-6, 42, 2), key=cost)
-    for factor in 2.0 ** (0.5 ** np.arange(5)):
-        slope = min(slope, slope * factor, slope / factor, key=cost)
+        def cost(slope: float) -> float:
+            variances = passed / roughness * slope**2 + noise**2
+            return float(np.sum(np.log(variances) + power / variances))
+
+        slope = min(noise * 2.0 ** np.arange(-6, 42, 2), key=cost)
+        for factor in 2.0 ** (0.5 ** np.arange(5)):
+            slope = min(slope, slope * factor, slope / factor, key=cost)
+        return cost(slope), slope, noise
+
+    stopped = power[:0]
+    if gains.min() <= _STOPPED:  # The taper leaks power from nearby, so that must be stopped too.
+        from scipy import ndimage
+
+        nearby = ndimage.maximum_filter(gains, 7).flat[some]
+        stopped = power[nearby <= min(np.quantile(nearby, 0.1), _STOPPED)]
+    fits = [best(sigma)]
+    if len(stopped) >= 30 and (floor := math.sqrt(stopped.mean())) > _FAR * sigma:
+        fits += [best(floor * factor) for factor in (1, 2, 4)]
+    _, slope, sigma = min(fits)
     doubt = math.sqrt(np.mean(1 / (passed / sigma**2 + roughness / slope**2)))
     weight = 0.68 * channels**0.15 * sigma**2 / math.cbrt(slope * doubt**2)
-    return Contrast(float(slope), doubt, weight)
+    return Contrast(sigma, float(slope), doubt, weight)
 
 
 def _taper(shape: tuple[int, ...], kind: np.dtype) -> Array:

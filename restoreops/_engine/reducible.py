@@ -35,6 +35,8 @@ class Batch(Reducible):
     figures: Array
     """For each row, what a kernel last found."""
 
+    description = "pixels or signals that are independent of each other"
+
     @abstractmethod
     def newton(self, x: Array, rows: Array, tol: float, burst: int, budget: int) -> Array:
         """Take about `burst` Newton steps on some rows of `x`, at most `budget`, and judge them.

@@ -17,11 +17,11 @@ _SMOOTH_COST = 0.6
 """A spline's degree of freedom against a jump's, which has also chosen its place. This is where
 the wrong choices cost least, on smooth and on piecewise test signals."""
 
-Criterion = Callable[..., Array]
+Criterion = Callable[[Array, Array], Array]
 """From each row's squared error and degrees of freedom, a score. The least wins."""
 
 
-class Choice(NamedTuple):
+class Fit(NamedTuple):
     """For each row, a weight and the fit that it gives."""
 
     weights: Array
@@ -34,15 +34,27 @@ def _logarithm(misfit: Misfit, squares: Array) -> Array:
     return np.asarray(np.log(squares + 1e-22 * misfit.energies + 1e-300))
 
 
+def within(criterion: Criterion, most: Array) -> Criterion:
+    """The same, among the fits whose squared error is at `most` this, or else is nearest to it."""
+    return lambda misfits, freedoms: criterion(misfits, freedoms) + _excess(misfits, most)
+
+
+def _excess(misfits: Array, most: Array) -> Array:
+    return np.asarray(1e9 * (np.log(misfits + 1e-300) - np.log(most + 1e-300)).clip(0))
+
+
 def for_noise(misfit: Misfit, noise: Array) -> Criterion:
     """Schwarz's criterion for a known noise, times its variance."""
     return lambda misfits, freedoms: misfits + np.log(misfit.counts) * noise**2 * freedoms
 
 
-def for_any_noise(misfit: Misfit) -> Criterion:
-    """Schwarz's criterion for an unknown noise, with a correction for small samples."""
+def for_any_noise(misfit: Misfit, cost: float = 1.0) -> Criterion:
+    """Schwarz's criterion for an unknown noise, with a correction for small samples.
 
-    def score(misfits: Array, freedoms: Array, cost: float = 1.0) -> Array:
+    Each degree of freedom beyond the polynomial's has this `cost`.
+    """
+
+    def score(misfits: Array, freedoms: Array) -> Array:
         count = misfit.counts
         crowding = count / np.maximum(count - freedoms - 1, 1e-3)
         spent = np.log(count) * crowding * (misfit.order + cost * (freedoms - misfit.order))
@@ -51,29 +63,34 @@ def for_any_noise(misfit: Misfit) -> Criterion:
     return score
 
 
-def smooth_is_better(smooth: Misfit, ridges: Array, rough: Misfit, jumps: Choice) -> Array:
+def smooth_is_better(smooth: Misfit, ridges: Array, rough: Misfit, jumps: Fit) -> Array:
     """For each row, whether a spline explains it more briefly than the sparse jumps do.
 
     A spline that nearly interpolates is judged by a stiffer one, which leaves errors to judge by.
     """
-    spline, score = _spline(smooth, np.maximum(ridges, 1.0)), for_any_noise(rough)
-    own = score(spline.misfits, spline.freedoms, _SMOOTH_COST)
-    return np.asarray(own <= score(jumps.misfits, jumps.freedoms))
+    spline = _spline(smooth, np.maximum(ridges, 1.0))
+    own = for_any_noise(rough, _SMOOTH_COST)(spline.misfits, spline.freedoms)
+    return np.asarray(own <= for_any_noise(rough)(jumps.misfits, jumps.freedoms))
 
 
-def _spline(misfit: Misfit, ridges: Array) -> Choice:
+def _spline(misfit: Misfit, ridges: Array) -> Fit:
     """The degrees of freedom are the slope of the log-determinant against the log of the ridge."""
     here, stiffer = (Smoothing(misfit, ridges * math.exp(step)).fit() for step in (0.0, 1e-3))
-    return Choice(ridges, here[:, 0], misfit.order + (here[:, 2] - stiffer[:, 2]) / 1e-3)
+    return Fit(ridges, here[:, 0], misfit.order + (here[:, 2] - stiffer[:, 2]) / 1e-3)
 
 
-def smoothing(misfit: Misfit) -> Choice:
-    """The ridges with the largest restricted likelihood, on a grid and then between its points."""
+def smoothing(misfit: Misfit, most: Array, finest: Array) -> Fit:
+    """The ridges with the largest restricted likelihood, among those `within` a limit.
+
+    They are sought on a grid, then between its points, and smooth over at least `finest` samples.
+    """
     order, rows, spare = misfit.order, len(misfit.y), misfit.counts - misfit.order
 
     def score(logs: Array) -> Array:
-        _, objectives, determinants = Smoothing(misfit, np.exp(logs)).fit().T
-        return np.asarray(spare * _logarithm(misfit, objectives) + determinants)
+        misfits, objectives, determinants = Smoothing(misfit, np.exp(logs)).fit().T
+        return np.asarray(
+            spare * _logarithm(misfit, objectives) + determinants + _excess(misfits, most)
+        )
 
     step = 2 * order * math.log(2)
     grid = np.arange(2 * order * math.log(_FINEST), 2 * order * math.log(2 * misfit.reach), step)
@@ -84,10 +101,10 @@ def smoothing(misfit: Misfit) -> Choice:
         for trial in (np.maximum(best - step, grid[0]), best + step):
             better = (found := score(trial)) < least
             best, least = np.where(better, trial, best), np.where(better, found, least)
-    return _spline(misfit, np.exp(best))
+    return _spline(misfit, np.maximum(np.exp(best), finest ** (2 * order)))
 
 
-def noise_about(misfit: Misfit, spline: Choice) -> Array:
+def noise_about(misfit: Misfit, spline: Fit) -> Array:
     """The standard deviation that a spline's errors imply, but no less than rounding gives."""
     variances = spline.misfits / np.maximum(misfit.counts - spline.freedoms, 1e-2)
     return np.asarray(np.sqrt(variances + 1e-18 * misfit.energies / misfit.counts))
@@ -99,7 +116,7 @@ def sparse(
     criterion: Criterion,
     lower: float = -math.inf,
     upper: float = math.inf,
-) -> Choice:
+) -> Fit:
     """The l1 weights with the least score, each free jump counting as one degree of freedom.
 
     A weight of noise * L^(order - 1/2) smooths over about L samples. They are tried from the whole
@@ -107,7 +124,7 @@ def sparse(
     """
     rows, ratio = np.arange(len(noise)), 2.0 ** max(misfit.order - 0.5, 1)
     x, ridges, constants = np.zeros_like(misfit.y), None, misfit.order * (misfit.order > 1)
-    best, least = Choice(*np.zeros((3, len(rows)))), np.full(len(rows), np.inf)
+    best, least = Fit(*np.zeros((3, len(rows)))), np.full(len(rows), np.inf)
 
     def attempt(weights: Array) -> None:
         nonlocal ridges
@@ -115,7 +132,7 @@ def sparse(
         problem.newton(x, rows, _ROUGH, _MOST_STEPS, _MOST_STEPS)
         ridges = problem.earlier_ridges(_BACK)
         free = np.count_nonzero((x != 0) & (lower < x) & (x < upper), axis=1)
-        trial = Choice(weights, misfit.misfits(x), free + constants)
+        trial = Fit(weights, misfit.misfits(x), free + constants)
         scores = criterion(trial.misfits, trial.freedoms)
         for kept, found in zip((*best, least), (*trial, scores), strict=True):
             np.copyto(kept, found, where=scores < least)

@@ -184,8 +184,8 @@ def _judge(
     """The objective, the residual and the duality gap.
 
     With a tiny weight the gap is no guide, so the error is also estimated as the largest unbalanced
-    force times the sum of the jumps. Rounding errors can swamp the gradient then, so the caller
-    gives the force if it knows it from elsewhere.
+    force times the jumps that there are or could be. Rounding errors can swamp the gradient then,
+    so the caller gives the force if it knows it from elsewhere.
     """
     (weight, lower, upper), g = term, work.trial_slope
     misfit, share, size, force = evaluate(samples, u, g, work), 1.0, 0.0, 0.0
@@ -204,7 +204,7 @@ def _judge(
         best = end if abs(slope) > weight and not math.isinf(end) else rest
         gap += weight * (abs(u[i]) - abs(best)) + slope * (u[i] - best)
     objective = misfit / 2 + weight * size
-    reach = size + math.sqrt(misfit) / float(len(u)) ** (samples.order - 0.5)
+    reach = size + math.sqrt(misfit * len(u)) * 2**samples.order
     error = min(gap, min(force, known_force) * reach, objective) - _ROUNDING * energy
     return objective, max(error, 0.0) / max(objective, 1e-300), max(gap, 0.0)
 

@@ -62,9 +62,9 @@ def sparse_code(
         "dantzig" replaces the squared error with the largest correlation of the misfit with an
         atom of unit length. It takes the "l1" penalty.
     solver : str
-        "auto", or for squared errors "gmsa", and with "l1" also "gmsa-corrected" or
-        "gmsa-accelerated". "gmsa-admm" is for the Dantzig selector. "admm", "primal-dual" and
-        "ahsdm" take either loss with "l1".
+        "auto", or for squared errors "gmsa", and with "l1" also "gmsa-corrected",
+        "gmsa-accelerated", "semismooth", "semismooth-admm", "averaged-fixed" or "ahpe". "gmsa-admm"
+        is for the Dantzig selector. "admm", "primal-dual" and "ahsdm" take either loss with "l1".
     tol : float, optional
         The relative error in each signal's objective at which to stop: by default 1e-6, and 1e-3
         for "dantzig". For "l0" and "l1/2" it bounds the last squared step, by default at 1e-8.

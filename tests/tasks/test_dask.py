@@ -38,7 +38,7 @@ def lazily(task, image, *more, chunks=256, **options):
 def assert_as_good(tiled, whole, loss=0.05):
     assert psnr(CLEAN, tiled) > psnr(CLEAN, whole) - loss
     across = [np.std(np.diff((result - CLEAN)[:, 255:257])) for result in (tiled, whole)]
-    assert across[0] < 1.1 * across[1]
+    assert across[0] < 1.05 * across[1]
     assert psnr(CLEAN[SEAM], tiled[SEAM]) > psnr(CLEAN[SEAM], whole[SEAM]) - 0.25
 
 

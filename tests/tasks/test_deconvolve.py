@@ -118,6 +118,29 @@ def test_spellings_units_and_no_clipping():
     assert (result.max() > 7, report.parameters["method"], report.solver) == (True, "tv", "admm")
 
 
+BELL = np.outer(*[np.exp(-(np.arange(-5, 6) ** 2) / 4.5)] * 2)
+
+
+@pytest.mark.parametrize("value", [3, -100, 65535])
+def test_hot_pixels_are_left_out(value):
+    seen = blurred(CLEAN, BELL, 0.01)
+    expected = psnr(CLEAN, ro.deconvolve(seen, BELL))
+    seen[50, 50] = seen[0, 9] = value
+    result, report = ro.deconvolve(seen, BELL, return_report=True)
+    assert (report.parameters["spikes"], psnr(CLEAN, result) > expected - 0.1) == (2, True)
+    with pytest.warns(UserWarning, match="spikes|fine detail"):
+        result = ro.deconvolve(seen, BELL, method="tv", tol=0.1)
+    assert np.abs(result).max() < 30 * abs(value)
+
+
+@pytest.mark.parametrize(
+    ("seen", "sigma", "error"), [(blurred(CLEAN, BELL, 0.01), 0, 0.06), (CLEAN, 1e-3, 0.5)]
+)
+def test_data_that_contradict_the_model_get_a_warning_and_a_tame_result(seen, sigma, error):
+    with pytest.warns(UserWarning, match="more fine detail"):
+        assert np.std(ro.deconvolve(seen, BELL, sigma) - CLEAN) < error
+
+
 def test_the_report_names_what_ran():
     seen = blurred(CLEAN[:32, :32], SMEAR)
     for options, method, solver in [

@@ -41,6 +41,16 @@ def test_the_weight_is_close_to_the_best(sigma, rng):
         assert report.psnr > other.psnr - 0.3
 
 
+def test_outliers_do_not_set_the_weight(rng):
+    noisy, options = (
+        rng.normal(photo(90, 90)[..., 0], 0.05),
+        {"method": "tv", "return_report": True},
+    )
+    expected = ro.denoise(noisy, **options)[1].parameters["weight"]
+    noisy[40, 40], noisy[:2] = 1e4, -9999
+    assert ro.denoise(noisy, **options)[1].parameters["weight"] == pytest.approx(expected, rel=0.2)
+
+
 def test_extreme_weights_and_tolerances():
     image = photo()
     assert_array_equal(ro.denoise(image, weight=0), image)

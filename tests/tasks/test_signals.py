@@ -1,3 +1,5 @@
+from datetime import date, timedelta
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -43,6 +45,11 @@ def test_other_solvers_agree(solver):
     y = np.abs(np.arange(9) - 3.0) + signal[:9]
     expected = ro.differentiate(y, weight=0.3)
     assert_allclose(ro.differentiate(y, weight=0.3, solver=solver), expected, atol=2e-3)
+
+
+def test_a_small_gradient_is_not_taken_for_convergence():
+    zigzag = np.tile([1.0, -1.0], 2000)  # Its integrals nearly cancel.
+    assert ro.differentiate(zigzag, weight=0.01, tol=1e-2, return_report=True)[1].objective < 170
 
 
 def test_steps_hardly_grow_with_the_length():
@@ -139,6 +146,21 @@ def test_clean_samples_are_not_smoothed():
     assert rms(ro.differentiate(np.sin(TIME), TIME) - np.cos(TIME)) < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("method", "period", "sigma"), [("auto", 5, 0), ("auto", 6, 0.01), ("tv", 9, 0.01)]
+)
+def test_a_fast_oscillation_is_not_taken_for_noise(method, period, sigma, rng):
+    phase = 2 * np.pi * np.arange(500) / period
+    result = ro.differentiate(rng.normal(np.sin(phase), sigma), 2 * np.pi / period, method=method)
+    assert rms((result - np.cos(phase))[5:-5]) < 0.15
+
+
+@pytest.mark.parametrize(("method", "error"), [("auto", 0.05), ("tv", 0.15)])
+def test_rounded_readings(method, error):
+    time = np.linspace(0, 6, 5000)
+    assert rms(ro.differentiate(np.sin(time).round(1), time, method=method) - np.cos(time)) < error
+
+
 def test_pauses_and_growing_steps(rng):
     time = 0.03 * np.r_[np.arange(200), 1e6 + np.arange(200)]
     assert rms(ro.differentiate(rng.normal(np.sin(time), 0.01), time) - np.cos(time)) < 0.025
@@ -152,6 +174,15 @@ def test_times_count_in_seconds():
     assert_allclose(ro.differentiate([0, 1, 1.4, 3], stamps), 2)
     assert_allclose(ro.differentiate([0, 1, 1.4, 3], stamps.astype("u8")), 2e-9)
     assert_allclose(ro.differentiate([0, 1, 2], np.timedelta64(1, "m")), 1 / 60)
+    assert_allclose(ro.differentiate([0, 1, 2], timedelta(minutes=1)), 1 / 60)
+    for days in (
+        np.arange("2020-01", "2020-04", dtype="M8[M]"),
+        [date(2020, m, 1) for m in (1, 2, 3)],
+    ):
+        assert_allclose(ro.differentiate([0, 31, 60], days), 1 / 86_400)
+    assert_allclose(ro.differentiate(np.arange(9) + 17 * 10**17), 1)
+    with pytest.raises(TypeError, match="holds None"):
+        ro.differentiate([1, None, 3])
 
 
 @pytest.mark.parametrize(

@@ -194,6 +194,7 @@ def test_spellings_of_a_cube():
     for unit in (1e-200, 1e-9, 1e200):
         assert_allclose(ro.unmix(CUBE * unit, PURE * unit), expected, atol=1e-9)
     assert_allclose(ro.unmix(np.round(CUBE * 1e4).astype("i2"), PURE * 1e4), expected, atol=1e-3)
+    assert_allclose(ro.unmix(CUBE + 1e6, PURE + 1e6), expected, atol=1e-6)
     assert ro.unmix(CUBE.astype("f4"), PURE).dtype == np.float32
     assert_array_equal(ro.unmix(CUBE, PURE[0]), np.ones((6, 7, 1)))
 

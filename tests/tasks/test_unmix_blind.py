@@ -25,6 +25,7 @@ def test_archetypes_are_the_materials():
 def test_shading_black_borders_and_gaps_do_not_mislead(rng):
     cube = CUBE * rng.uniform(0.3, 1, (40, 40, 1))
     cube[:2], cube[2:4] = 0, rng.normal(0, 0.003, (2, 40, 30))
+    cube[4] = -9999
     cube[rng.random(cube.shape) < 0.1] = cube[..., 7] = cube[9, 9] = np.nan
     shares, found = ro.unmix_blind(np.moveaxis(cube, 2, 0).astype("f4"), 3, channel_axis=0)
     assert worst_angle(found) < 2

@@ -14,8 +14,7 @@ _FIRST_BURST = 256
 _LONG = 1 << 24  # The unknowns times the steps of a burst, beyond which bursts are shortened.
 _COUPLING = 0.98  # U times the sum of U_j ||L_j||^2.
 _RELAXATION = 1.8
-_GAMMA = 1.0  # Algorithm 3's penalty, times the problem's scale.
-_FIXED_STEP, _FIXED_COUPLING = 1.0, 0.5
+_FIXED_COUPLING = 0.5  # tau times gamma, with the fixed operator.
 
 
 def _algorithm_2(problem: Reducible) -> Iterator[State]:
@@ -46,7 +45,7 @@ def _algorithm_3(problem: Batch, step: averaged.Step, h: Term, gamma: float) -> 
 
 def iterate_variable(problem: Batch, limits: Limits) -> Iterator[State]:
     """Algorithm 3 with the inverse B-differential."""
-    (g, h), gamma = problem.split(), _GAMMA / problem.scale
+    (g, h), gamma = problem.split(), 1 / problem.scale
     return _algorithm_3(problem, averaged.newton(problem, g, gamma), h, gamma)
 
 
@@ -54,7 +53,7 @@ def iterate_fixed(problem: Batch, limits: Limits) -> Iterator[State]:
     """Algorithm 3 with the scaled inverse Hessian."""
     assert problem.smooth is not None
     assert isinstance(problem.smooth, Term)
-    (g, h), tau = problem.split(), _FIXED_STEP * problem.scale
+    (g, h), tau = problem.split(), problem.scale
     weight = averaged.inverse_hessian(problem.smooth, problem.start, tau)
     step = averaged.explicit(problem.smooth, g, repeat(tau), weight)
     return _algorithm_3(problem, step, h, _FIXED_COUPLING / tau)

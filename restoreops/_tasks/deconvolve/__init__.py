@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from ..._arrays import ChannelAxis
 from .. import options
 from ..images import Image
-from ..noise import fill_gaps, read_sigmas
+from ..noise import read_sigmas
 from ..quality import read_reference
 from ..run import Callback, Run
 from ..tiles import is_lazy
 from .model import Model, choose_method
 from .psf import read_psf
+from .spikes import mend
 
 
 def deconvolve(
@@ -108,7 +109,7 @@ def deconvolve(
         "channel_axis": picture.channel_axis,
         "sigma": (sigmas / picture.unit).tolist(),
     }
-    fill_gaps(picture, sigmas, workers)
+    run.parameters["spikes"] = mend(picture, kernels, sigmas, workers, leave_out=method == "patch")
     with run.threads():
         Model(picture, kernels, method, wrap=mode == "wrap").deblur(run, sigmas, weight)
     return run.finish(picture.values, truth, picture.quality)

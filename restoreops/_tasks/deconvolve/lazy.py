@@ -8,12 +8,13 @@ import numpy as np
 
 from ..._typing import Array
 from ..images import Image
-from ..noise import fill_gaps, read_sigmas
+from ..noise import read_sigmas
 from ..run import Run
 from ..tiles import tile_options
 from ..tiles.tiling import Tiling
 from .model import Model, Settings, choose_method
 from .psf import read_psf
+from .spikes import mend
 
 _MARGINS = {1: 512, 2: 32}  # What the patches reach, by the number of axes.
 _ECHOES = 4  # The widths of the kernel over which the error at an unknown border fades.
@@ -45,7 +46,7 @@ def _model(image: Image, shared: dict[str, Any]) -> Model:
 def _settle(windows: list[Array], shared: dict[str, Any]) -> tuple[Array, Settings | None]:
     sample, count = Image.of_windows(windows, shared["preserve_range"])
     sigmas = read_sigmas(shared["sigma"], sample)
-    fill_gaps(sample, sigmas, 1)
+    mend(sample, shared["psf"], sigmas, 1, leave_out=True)
     return sigmas, _model(sample, shared).survey(sigmas, shared["weight"], count)
 
 
@@ -56,7 +57,7 @@ def _tile(
         shared["solver"], shared["tol"], shared["max_num_iter"], shared["workers"], None, False
     )
     image, (sigmas, settings) = Image.read(tile, None, 0, shared["preserve_range"]), settled
-    fill_gaps(image, sigmas, shared["workers"])
+    mend(image, shared["psf"], sigmas, shared["workers"], leave_out=shared["method"] == "patch")
     with run.threads():
         _model(image, shared).deblur(run, sigmas, shared["weight"], settings)
     return image.values

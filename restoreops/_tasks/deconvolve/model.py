@@ -75,9 +75,15 @@ class Model:
         unit = self._scaled.unit
         sigma = max(float(np.sqrt(np.mean((sigmas / unit) ** 2))), _QUIETEST)
         parts = np.split(self._scaled.read(np.float32), windows, axis=1)
-        slope, doubt, best = estimate_contrast(parts, self._kernels, sigma)
+        noise, slope, doubt, best = estimate_contrast(parts, self._kernels, sigma)
+        if noise > sigma and weight is None:
+            driver.warn_caller(
+                "image has more fine detail than psf and its noise allow, so sigma is taken as "
+                f"{noise * unit / self._image.unit:.2g}. Is psf too wide, sigma too low, or a "
+                "value that marks missing data not set to NaN?"
+            )
         chosen = best * unit if weight is None else weight * self._image.unit
-        return Settings(sigma * unit, slope * unit, doubt * unit, chosen)
+        return Settings(noise * unit, slope * unit, doubt * unit, chosen)
 
     def _state(
         self, settings: Settings, tol: float, part: tuple[slice, ...] = ()

@@ -20,10 +20,13 @@ def weight_for(image: Image, sigmas: Array, windows: int = 1) -> float:
     sigma = float(np.sqrt(np.mean((sigmas / scaled.unit) ** 2))) if scaled.unit else 0.0
     if sigma < _LEAST:
         return 0.0
-    parts, identity = (
-        np.split(scaled.read(np.float32), windows, axis=1),
-        np.ones((1,) * image.planes.ndim),
-    )
+    # Far outliers are few, and must not set the weight for all the rest.
+    values = scaled.read(np.float64 if sigma < 1e-4 else np.float32)
+    for plane in values:
+        low, middle, high = np.percentile(plane.flat[:: plane.size // 10_000 + 1], [25, 50, 75])
+        reach = 10 * max(high - low, sigma)
+        plane.clip(middle - reach, middle + reach, out=plane)
+    parts, identity = np.split(values, windows, axis=1), np.ones((1,) * values.ndim)
     return scaled.unit * estimate_contrast(parts, identity, sigma).weight
 
 

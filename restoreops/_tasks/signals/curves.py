@@ -10,6 +10,7 @@ from ..._engine.smoothing import Smoothing
 from ..._engine.solvers import Limits
 from ..._typing import Array
 from ..run import Run, Units
+from .noise import largest_misfit, sticking
 from .positions import Positions
 from .rows import Rows
 
@@ -51,13 +52,24 @@ class Curves:
         if not ample.any():
             return noise
         stiff, rough = self._stiff.rows(ample), self._rough.rows(ample)
-        spline = tuning.smoothing(stiff)
-        noise[ample] = tuning.noise_about(stiff, spline)
+        pairs = zip(self._rows.y[ample], self._rows.known[ample], strict=True)
+        samples = [y[known > 0] for y, known in pairs]
+        rounding, runs = np.array([sticking(row) for row in samples]).T
+        spline = tuning.smoothing(stiff, np.array([largest_misfit(row) for row in samples]), runs)
+        noise[ample] = np.maximum(tuning.noise_about(stiff, spline), rounding)
         self.smooth[ample], self.weights[ample] = method == "smooth", spline.weights
         if method != "smooth":
-            jumps = tuning.sparse(rough, noise[ample], tuning.for_any_noise(rough))
+            most = 4 * rough.counts * noise[ample] ** 2
+            jumps = tuning.sparse(
+                rough, noise[ample], tuning.within(tuning.for_any_noise(rough), most)
+            )
+            np.maximum(
+                jumps.weights, rounding * (2 * runs) ** (rough.order - 0.5), out=jumps.weights
+            )
             if method == "auto":
-                self.smooth[ample] = tuning.smooth_is_better(stiff, spline.weights, rough, jumps)
+                self.smooth[ample] = tuning.smooth_is_better(
+                    stiff, spline.weights, rough, jumps
+                ) | (runs > 1)
             self.weights[ample] = np.where(self.smooth[ample], spline.weights, jumps.weights)
         return noise
 

@@ -85,7 +85,7 @@ def differentiate(
     options.choice(method, "method", ("auto", "tv", "smooth"))
     if options.count(order, "order") > 2:
         raise ValueError(f"order must be 1 or 2, not {order}. Differentiate the result for more.")
-    rows = Rows(y, "y", axis, order + 1)
+    rows = Rows(y, "y", axis, order + 1, offset=True)
     curves = Curves(rows, read_positions(x, rows.length), order)
     given = None if weight is None else options.non_negative(weight, "weight")
     truth = read_reference(reference, rows.shape)

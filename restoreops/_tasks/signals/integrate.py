@@ -1,6 +1,5 @@
 """Sparse signals from their noisy running sums."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..._typing import Array
 from .. import options
 from ..quality import plain_quality, read_reference
 from ..run import Callback, Run, Units
+from .noise import from_differences
 from .rows import Rows
 
 _DEFAULTS = Limits(tol=1e-9, max_num_iter=100_000)
@@ -93,19 +93,10 @@ def inverse_integrate(
 
     with run.threads():
         if given is None:
-            noise = np.array([_noise(*pair) for pair in zip(rows.y, rows.known, strict=True)])
+            pairs = zip(rows.y, rows.known, strict=True)
+            noise = np.array([from_differences(y[known > 0]) for y, known in pairs])
             weights[:] = tuning.sparse(misfit, noise, tuning.for_noise(misfit, noise), *box).weights
             run.parameters["sigma"] = rows.listed(noise * rows.unit)
             run.parameters["weight"] = rows.listed(weights / length * rows.unit)
         x = run.solve(problem, run.limits(*_DEFAULTS), Units(pulses, rows.unit * rows.unit))
     return run.finish(pulses(x), truth, plain_quality)
-
-
-def _noise(y: Array, known: Array) -> float:
-    """From the second differences of the known samples, without those at the edges of pulses."""
-    bends = np.abs(np.diff(y[known > 0], 2)) / math.sqrt(6)
-    if not bends.size:
-        return 0.0
-    # The median alone fails on coarsely quantised samples, so it only serves to drop outliers.
-    usual = bends[bends <= 6 * np.median(bends) / 0.6745]
-    return math.sqrt(np.mean(usual**2))

@@ -1,5 +1,6 @@
 """The argument `x` of `differentiate`: a spacing, or the position of each sample."""
 
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,10 @@ def read_positions(x: ArrayLike | None, length: int) -> Positions:
             f"x has shape {given.shape}. Give one spacing, or a position for each of the {length} "
             "samples."
         )
+    if given.dtype.kind == "O" and isinstance(given.flat[0], date | timedelta):
+        given = _from_python(given)
+    if given.dtype.kind == "M" and np.datetime_data(given.dtype)[0] in "YM":
+        given = given.astype("M8[D]")
     if given.dtype.kind in "mM":
         origin = given[0] if given.ndim else np.timedelta64(0, "s")
         x = given = np.asarray((given - origin) / np.timedelta64(1, "s"))
@@ -69,3 +74,8 @@ def read_positions(x: ArrayLike | None, length: int) -> Positions:
             "Sort the samples by their positions, as with numpy.argsort."
         )
     return Positions(np.concatenate([[0.0], steps / spacing]), spacing)
+
+
+def _from_python(times: Array) -> Array:
+    """Dates become distances from the first, which takes care of their time zones."""
+    return np.asarray(times - times.flat[0] if isinstance(times.flat[0], date) else times, "m8[us]")

@@ -14,11 +14,16 @@ from .. import options
 class Rows:
     """The signals that have at least `least` known samples, over a power of two near their peak."""
 
-    def __init__(self, signal: ArrayLike, name: str, axis: int, least: int) -> None:
+    def __init__(
+        self, signal: ArrayLike, name: str, axis: int, least: int, *, offset: bool = False
+    ) -> None:
+        """If an `offset` means nothing, one is taken from integers too wide for a float."""
         array = real_array(signal, name)
         self.axis = options.axis(axis, "axis", array.shape)
         self.shape, self.length = array.shape, array.shape[self.axis]
         self._type = float_type(array.dtype)
+        if offset and array.dtype.kind in "iu" and float(np.abs(array).max()) > 2**53:
+            signal = np.ma.asarray(signal) - np.ma.asarray(signal).min()
         moved = np.moveaxis(with_nan(signal), self.axis, -1)
         self._others, values = moved.shape[:-1], moved.reshape(-1, self.length)
         if np.isinf(values).any():
@@ -28,7 +33,7 @@ class Rows:
         if counts.max() < least:
             raise ValueError(
                 f"{name} needs at least {least} known samples along axis {self.axis}, but has "
-                f"{counts.max()}. Its shape is {array.shape}."
+                f"{counts.max()}. Its shape is {array.shape}: is axis the right one?"
             )
         self._usable = counts >= least
         if not self._usable.all():

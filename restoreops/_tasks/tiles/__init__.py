@@ -17,7 +17,7 @@ def is_lazy(*arrays: object) -> bool:
 def tile_options(given: dict[str, Any], *own: str) -> dict[str, Any]:
     """A task's arguments less its `own`, for each tile. Refuses those that need a result now."""
     for name in ("return_report", "callback", "reference"):
-        if given[name] is not None and given[name] is not False:
+        if given[name] if name == "return_report" else given[name] is not None:
             raise ValueError(
                 f"{name} cannot go with a Dask array, whose result is computed later and in tiles. "
                 "Use it on a part, such as array[:512, :512].compute()."

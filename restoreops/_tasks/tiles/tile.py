@@ -12,13 +12,15 @@ _REACH = 3  # How many times its depth the surroundings of a hole matter, beyond
 
 
 class Plan(NamedTuple):
-    """How an image is cut. The first three fields have an entry for each spatial axis."""
+    """How an image is cut. The first four fields have an entry for each spatial axis."""
 
     chunks: tuple[tuple[int, ...], ...]
     depths: tuple[int, ...]
     """How much of its neighbours a tile is given."""
     margins: tuple[int, ...]
     """How much of that it uses, if it has no holes."""
+    fades: tuple[int, ...]
+    """How far beyond its chunk its result reaches, to be blended with the next one's."""
     wrap: bool
     holes: str
     """Missing pixels are "ignored", "incidental" and to be filled, or "wanted" as the main work."""
@@ -47,7 +49,25 @@ def restore_tile(
     first, last = np.maximum(starts - before, 0), np.minimum(stops + margins, block.shape[1:])
     used = (slice(None), *map(slice, first, last))
     result = task(block[used], None if other is None else other[used], settled)
-    return np.ascontiguousarray(result[(slice(None), *map(slice, starts - first, stops - first))])
+    low, high = starts - first - plan.fades, stops - first + plan.fades
+    kept = result[(slice(None), *map(slice, low.clip(0), high))]
+    short = zip((-low).clip(0), (high - result.shape[1:]).clip(0), strict=True)
+    return np.pad(kept, [(0, 0), *short], "edge")
+
+
+def blend(block: Array, axis: int, fade: int, count: int, block_id: tuple[int, ...] = ()) -> Array:
+    """A chunk's result, from that of its tile between 2 `fade` entries of each neighbour's.
+
+    Tiles agree closely but not exactly, and a step of two grey levels would show in a smooth fill.
+    """
+    line = np.moveaxis(block, axis, -1)
+    own = line[..., 3 * fade : -3 * fade].copy()
+    shares = ((np.arange(fade) + 0.5) / (2 * fade)).astype(own.dtype)
+    if block_id[axis] > 0:
+        own[..., :fade] += shares[::-1] * (line[..., fade : 2 * fade] - own[..., :fade])
+    if block_id[axis] < count - 1:
+        own[..., -fade:] += shares * (line[..., -2 * fade : -fade] - own[..., -fade:])
+    return np.moveaxis(own, -1, axis)
 
 
 def _room_for_holes(
@@ -71,8 +91,8 @@ def _room_for_holes(
     spare = spare[np.concatenate([starts > 0, stops < gaps.shape])]
     if (_REACH * depth > spare).any():
         raise ValueError(
-            f"a hole {2 * depth} or more pixels wide crosses the edge of the tile at {corner}, "
-            "which is too small for it. Fill it first with inpaint, on larger chunks or on a NumPy "
-            "array of that region."
+            f"a hole with pixels {depth} or more from any known one crosses the edge of the tile "
+            f"at {corner}, which is too small for it. Crop it off, or fill it first with inpaint, "
+            "on larger chunks or on a NumPy array of that region."
         )
     return _REACH * depth

@@ -15,9 +15,10 @@ from ..._typing import Array
 from ..images import check_mask_shape
 from ..windows import spread_windows
 from . import known_shape
-from .tile import Plan, restore_tile
+from .tile import Plan, blend, restore_tile
 
 _PIXELS = 1 << 16  # The fewest in a tile, below which its margins would cost more than it does.
+_FADE = 8  # The pixels on each side of a cut over which two tiles are blended.
 _FEWEST, _MOST, _WAITING = 16, 64, 1 << 27  # Windows, and the bytes of their chunks.
 
 
@@ -103,14 +104,26 @@ class Tiling:
                 0: "none"
             }
             arrays = [overlap(array, dict(enumerate([0, *depths])), edges) for array in arrays]
-        plan = Plan(tuple(chunks), tuple(depths), tuple(margins), wrap, holes)
+        pairs = zip(margins, chunks, strict=True)
+        fades = [min(margin // 2, _FADE) * (len(sizes) > 1) for margin, sizes in pairs]
+        plan = Plan(tuple(chunks), tuple(depths), tuple(margins), tuple(fades), wrap, holes)
+        wider = [
+            tuple(n + 2 * fade for n in sizes) for sizes, fade in zip(chunks, fades, strict=True)
+        ]
         kind = float_type(self._image.dtype)
         result = da.map_blocks(
             partial(restore_tile, task, plan),
             *[*arrays, None][:2],
             settled,
-            chunks=((channels or self.channels,), *chunks),
+            chunks=((channels or self.channels,), *wider),
             meta=np.empty((0,) * self._image.ndim, kind),
-            token="restoreops",
-        ).rechunk((-1, *self._image.chunks[1:]))
+        )
+        for axis, fade in enumerate(fades, 1):
+            if fade:
+                sizes = (*result.chunks[:axis], chunks[axis - 1], *result.chunks[axis + 1 :])
+                joined = overlap(result, {axis: 2 * fade}, "nearest")
+                result = joined.map_blocks(
+                    blend, axis, fade, len(sizes[axis]), chunks=sizes, meta=result._meta
+                )
+        result = result.rechunk((-1, *self._image.chunks[1:]))
         return result[0] if self.channel_axis is None else da.moveaxis(result, 0, self.channel_axis)

@@ -71,7 +71,7 @@ def unmix(
     channel_axis : int
         The axis of the bands. In the result it is the axis of the materials.
     solver : str
-        "auto", "semismooth", "primal-dual", "ahsdm", "ahpe" and, for Gaussian noise, "admm".
+        "auto", "semismooth" or "ahpe"; for Gaussian noise also "admm", "primal-dual" or "ahsdm".
         Without `smoothness` also "semismooth-admm"; for Gaussian noise "averaged-fixed" and the
         "gmsa" family of `sparse_code`, and for counts "gmsa-newton" and "anpe". GMSA does not take
         the simplex.
@@ -119,6 +119,10 @@ def unmix(
     truth = read_reference(reference, scene.shape_with(len(spectra)))
     if constraint == "simplex":
         _warn_of_scales((sample - offsets.mean()) / unit, spectra / unit)
+        if noise == "gaussian" and np.ptp(spectra, axis=0).max() < 1e-3 * np.abs(spectra).max():
+            # What all the endmembers share is then a background, and would only cost precision.
+            shared = spectra.mean(axis=0)
+            model.endmembers, offsets = spectra - shared, offsets + shared
     with run.threads():
         result = solve_cube(run, scene, model, offsets)
     return run.finish(result, truth, plain_quality)

@@ -1,10 +1,12 @@
 """Endmembers as the archetypes of the pixels' spectral shapes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._engine import driver
 from ..._engine.archetypes import Archetypes, alternate, corners
-from ..._engine.solvers import Limits
+from ..._engine.solvers import Limits, Solver
 from ..._typing import Array
 from ..run import Run, Units
 from .abundances import PIXELWISE, solve_cube
@@ -28,32 +30,9 @@ def archetypes(run: Run, scene: Cube, count: int, rng: np.random.Generator) -> t
     lengths = np.linalg.norm(pixels, axis=1)
     shapes, weights = pixels / lengths[:, np.newaxis], lengths / lengths.mean()
     points, solve = shapes @ _components(shapes, weights, count + _SPARE), run.prepare(PIXELWISE)
-    choice = run.wrap(
-        Archetypes(weights, points, weights, solve).mixing(points[:count]), Archetypes, alternate
-    )
-
-    few = np.sort(rng.permutation(len(points))[: max(_TRIAL_PIXELS, count)])
-    guides = [points[few], points[few] * weights[few, np.newaxis]]
-    starts = [corners(guide, count) for guide in guides]
-    starts += [
-        corners(guides[0] * np.sqrt(weights[few, np.newaxis]), count, rng)
-        for _ in range(_STARTS - 2)
-    ]
-    trials = [
-        driver.solve(
-            Archetypes(start, points[few], weights[few], solve), choice[0], _TRIAL, warn=False
-        )
-        for start in starts
-    ]
-    start = np.zeros((count, len(points)))
-    start[:, few] = min(trials, key=lambda trial: trial.measure.objective).x
-    # A pure pixel that the trials have not seen may lie far beyond all that they have.
-    rival = Archetypes(corners(points, count), points, weights, solve)
-    outcomes = [
-        driver.solve(problem, choice[0], Limits(0.0, 1), warn=False)
-        for problem in (Archetypes(start, points, weights, solve), rival)
-    ]
-    start = min(outcomes, key=lambda outcome: outcome.measure.objective).x
+    problem = Archetypes(corners(points, count), points, weights, solve)
+    choice = run.wrap(problem.mixing(points[:count]), Archetypes, alternate)
+    problem.start = _best_start(problem, choice[0], rng)
 
     def endmembers(x: Array) -> Array:
         """The same mixtures of the pixels as they were, which keeps each shape."""
@@ -61,7 +40,6 @@ def archetypes(run: Run, scene: Cube, count: int, rng: np.random.Generator) -> t
         spectra[:, bands] = unit * (shares / shares.sum(axis=1, keepdims=True)) @ pixels
         return spectra.astype(scene.result_type)
 
-    problem = Archetypes(start, points, weights, solve)
     x = run.solve(problem, run.limits(*_DEFAULTS), Units(endmembers), choice)
     mixing = problem.mixing(x @ points)
     cover = (solve(mixing).x / mixing.dictionary.lengths).sum(axis=0)
@@ -70,6 +48,28 @@ def archetypes(run: Run, scene: Cube, count: int, rng: np.random.Generator) -> t
     scene.hidden = ~bands
     model = Model(np.nan_to_num(spectra).astype(np.float64), "simplex", 0.0, 0.0, False, unit)
     return solve_cube(run.follow_up(), scene, model, np.zeros(scene.bands)), spectra
+
+
+def _best_start(problem: Archetypes, solver: Solver[Archetypes], rng: np.random.Generator) -> Array:
+    """The best of several short trials on a few of the points, or else the problem's own start.
+
+    That one has seen all the points, and a pure one may lie far beyond those of the trials.
+    """
+    count = len(problem.start)
+    few = np.sort(rng.permutation(len(problem.points))[: max(_TRIAL_PIXELS, count)])
+    points, weights = problem.points[few], problem.weights[few]
+    starts = [corners(points, count), corners(points * weights[:, np.newaxis], count)]
+    starts += [
+        corners(points * np.sqrt(weights[:, np.newaxis]), count, rng) for _ in range(_STARTS - 2)
+    ]
+
+    def best(problems: list[Archetypes], limits: Limits) -> Array:
+        outcomes = [driver.solve(each, solver, limits, warn=False) for each in problems]
+        return min(outcomes, key=lambda outcome: outcome.measure.objective).x
+
+    found = np.zeros_like(problem.start)
+    found[:, few] = best([Archetypes(x, points, weights, problem.solve) for x in starts], _TRIAL)
+    return best([replace(problem, start=found), problem], Limits(0.0, 1))
 
 
 def _usable_pixels(scene: Cube, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:
@@ -81,7 +81,9 @@ def _usable_pixels(scene: Cube, count: int, rng: np.random.Generator) -> tuple[A
     for start in range(0, scene.size, _PIXELS):
         rows = scene.pixels(np.sort(order[start : start + _PIXELS]))
         refuse_infinite(rows)
-        found.append(rows[(np.abs(rows) > 0).any(axis=1)])
+        # One value in all the bands, if not positive, marks missing data, as 0 and -9999 do.
+        high, low = np.fmax.reduce(rows, axis=1), np.fmin.reduce(rows, axis=1)
+        found.append(rows[(high > 0) | (low < high)])
         if (total := total + len(found[-1])) >= _PIXELS / 2:
             break
     pixels = np.concatenate(found)
