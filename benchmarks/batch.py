@@ -3,6 +3,7 @@
 import contextlib
 import io
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -14,21 +15,22 @@ from restoreops._cli import main
 
 from .common import Array, Inputs, peak_bytes, table, timed
 
-CASES = (("denoise", "png"), ("inpaint", "png"), ("inpaint", "jpg"))
+CASES = (("inpaint", "png"), ("inpaint", "jpg"), ("denoise", "png"))
 
 
 def run(inputs: Inputs, count: int = 200) -> None:
-    rows = []
-    for task, suffix in CASES:
-        photos = inputs.grey(256) if task == "denoise" else inputs.colour(512)
-        shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
-        photos = [photo[: shape[0], : shape[1]] for photo in photos]
-        name = f"{task}, {' x '.join(map(str, photos[0].shape))}, {suffix}"
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append([name, *_measure(Path(folder), task, suffix, photos, count)])
+    def rows() -> Iterator[list[str]]:
+        for task, suffix in CASES:
+            photos = inputs.grey(256) if task == "denoise" else inputs.colour(256)
+            shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
+            photos = [photo[: shape[0], : shape[1]] for photo in photos]
+            name = f"{task}, {' x '.join(map(str, photos[0].shape))}, {suffix}"
+            with tempfile.TemporaryDirectory() as folder:
+                yield [name, *_measure(Path(folder), task, suffix, photos, count)]
+
     few = f"peak MB, {max(count // 10, 1)} files"
     header = ["", "in memory, s", "command, s", "rate", few, f"peak MB, {count} files"]
-    table(f"A batch of {count} photographs", header, rows)
+    table(f"A batch of {count} photographs", header, rows())
 
 
 def _measure(folder: Path, task: str, suffix: str, photos: list[Array], count: int) -> list[str]:
