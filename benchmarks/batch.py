@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import imageio.v3 as iio
-import numpy as np
 
 import restoreops as ro
 import restoreops_data as samples
@@ -15,47 +14,52 @@ from restoreops._cli import main
 
 from .common import Array, Inputs, peak_bytes, table, timed
 
-CASES = (("inpaint", "png"), ("inpaint", "jpg"), ("denoise", "png"))
+SUFFIXES = ("png", "jpg")
 
 
 def run(inputs: Inputs, count: int = 200) -> None:
     def rows() -> Iterator[list[str]]:
-        for task, suffix in CASES:
-            photos = inputs.grey(256) if task == "denoise" else inputs.colour(256)
+        for suffix in SUFFIXES:
+            photos = inputs.colour(256)
             shape = tuple(min(photo.shape[axis] for photo in photos) for axis in (0, 1))
             photos = [photo[: shape[0], : shape[1]] for photo in photos]
-            name = f"{task}, {' x '.join(map(str, photos[0].shape))}, {suffix}"
+            name = f"inpaint, {' x '.join(map(str, photos[0].shape))}, {suffix}"
             with tempfile.TemporaryDirectory() as folder:
-                yield [name, *_measure(Path(folder), task, suffix, photos, count)]
+                yield [name, *_measure(Path(folder), suffix, photos, count)]
 
     few = f"peak MB, {max(count // 10, 1)} files"
     header = ["", "in memory, s", "command, s", "rate", few, f"peak MB, {count} files"]
     table(f"A batch of {count} photographs", header, rows())
 
 
-def _measure(folder: Path, task: str, suffix: str, photos: list[Array], count: int) -> list[str]:
-    random = np.random.default_rng(0)
+def _measure(folder: Path, suffix: str, photos: list[Array], count: int) -> list[str]:
     mask = samples.scratches(photos[0].shape[:2]) | samples.text(photos[0].shape[:2])
     iio.imwrite(folder / "mask.png", mask)
     (folder / "in").mkdir()
     paths = [folder / "in" / f"{number:04}.{suffix}" for number in range(count)]
     for number, path in enumerate(paths):
         photo = photos[number % len(photos)]
-        noisy = (photo + random.normal(0, 15, photo.shape)).clip(0, 255).astype(np.uint8)
-        image = noisy if task == "denoise" else samples.damage(photo, mask)
+        image = samples.damage(photo, mask)
         iio.imwrite(path, image, **({"quality": 95} if suffix == "jpg" else {}))
     images = [iio.imread(path) for path in paths]
-    flags = ["--mask", folder / "mask.png"] if task == "inpaint" else []
 
     def in_memory(some: list[Array]) -> None:
         for image in some:
-            ro.inpaint(image, mask) if task == "inpaint" else ro.denoise(image)
+            ro.inpaint(image, mask)
 
     def command(*inputs: Path) -> None:
-        words = [task, *inputs, *flags, "-o", folder / "out", "--overwrite"]
+        words = [
+            "inpaint",
+            *inputs,
+            "--mask",
+            folder / "mask.png",
+            "-o",
+            folder / "out",
+            "--overwrite",
+        ]
         with contextlib.redirect_stdout(io.StringIO()):
             if main([str(word) for word in words], standalone_mode=False):
-                raise RuntimeError(f"restoreops {task} failed")
+                raise RuntimeError("restoreops inpaint failed")
 
     in_memory(images[:1])  # Kernels and codecs load outside the clock.
     command(paths[0])

@@ -12,9 +12,6 @@ CALLS = {
     "inpaint": "import restoreops; restoreops.inpaint(a, a > 0.9)",
     "inpaint tv": "import restoreops; restoreops.inpaint(a, a > 0.9, method='tv')",
     "denoise": "import restoreops; restoreops.denoise(a)",
-    "deconvolve": "import restoreops; restoreops.deconvolve(a, np.ones((1, 3)))",
-    "unmix": "import restoreops; restoreops.unmix(a, a[:20])",
-    "differentiate": "import restoreops; restoreops.differentiate(a[0], method='tv')",
     "scikit-image biharmonic": "import skimage; skimage.restoration.inpaint_biharmonic(a, a > 0.9)",
 }
 
