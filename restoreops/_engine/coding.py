@@ -204,8 +204,10 @@ class LeastSquares(Coding):
                 f"the atoms are coherent (a typical one has a cosine of {likeness:.3f} with its "
                 "nearest), so sweeps would crawl, and an active set does not"
             )
+        if 2 * count <= length:
+            return None
         pull = self.dictionary.linear(self.signals[:: len(self.signals) // 16 + 1].copy())
-        if 2 * count > length and np.mean(np.abs(pull) > self.simple.weight) > _CROWDED:
+        if np.mean(np.abs(pull) > self.simple.weight) > _CROWDED:
             return "the weight is so small that codes use nearly as many atoms as they can"
         return None
 

@@ -31,6 +31,13 @@ class Composed:
         image = self.operator.apply(x)
         return self.term.value(image), self.term.slack(image, p)
 
+    def ascend(self, p: Array, leap: Array, sigma: float, relaxation: float) -> None:
+        """Move the dual point `p` by `relaxation` towards prox(sigma h*)(p + sigma L leap)."""
+        trial = self.operator.apply(leap)
+        add(trial, p, keep=sigma)
+        self.term.conjugate_prox(trial, sigma)
+        add(p, trial, relaxation, keep=1 - relaxation)
+
     def violation(self, x: Array) -> Array:
         """The shortest move that would make L x meet a constraint."""
         image = self.operator.apply(x)

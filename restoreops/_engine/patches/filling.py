@@ -11,11 +11,10 @@ from ..terms import Box
 from . import similar
 from .channels import components, slope_covariance
 from .cosines import cosine_atoms
-from .fourier import FourierPrior
+from .fourier import SHARED, FourierPrior
 
 _FIRST = 3.4  # The first threshold, over the root-mean-square slope of the first component.
 _FLOOR = 1.05  # The last threshold, over the noise that the known values spread over all points.
-_SHARED = 0.3  # How far a coefficient is judged by its frequency's energy in all the channels.
 _BRIDGED = 0.25  # The share of the first threshold that leaves a coarser level's structure intact.
 
 
@@ -33,7 +32,7 @@ class PixelFilling:
         covariance = slope_covariance(values)
         self._basis = basis = components(covariance, balanced=not sigma)
         energies = np.einsum("ka,ab,kb->k", basis, covariance, basis).clip(1e-12)
-        shared, first = _SHARED, _FIRST * math.sqrt(energies[0]) * (_BRIDGED if bridged else 1)
+        shared, first = SHARED, _FIRST * math.sqrt(energies[0]) * (_BRIDGED if bridged else 1)
         if len(missing) > 1:
             # Where channels are missing apart, as in a Bayer mosaic, detail can pass for colour.
             # Judging the weak components more strictly, and alone, hands it to the strong one.
@@ -89,7 +88,7 @@ class NoiseletFilling:
     def problem(self) -> PlugIn:
         """The problem. Its threshold starts above the aliasing, and so has further to fall."""
         start = self.values.reshape(len(self.values), -1).copy()
-        prior = FourierPrior(self.values, None, self._basis, _SHARED)
+        prior = FourierPrior(self.values, None, self._basis, SHARED)
         return PlugIn(start, prior, self._fit, 2 * max(float(start.std()), 1e-6), self._noise, 0.9)
 
     def put(self, x: Array) -> Array:

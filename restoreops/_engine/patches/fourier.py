@@ -17,6 +17,9 @@ from ..._typing import Array
 from .canvas import Canvas, hann, in_slabs, outer
 from .channels import mixed
 
+SHARED = 0.3
+"""How far a coefficient is usually judged by its frequency's energy in all the channels."""
+
 _SIDES = {1: (16, 64, 256), 2: (8, 16, 32), 3: (4, 8, 16), 4: (4, 4, 8)}  # By number of axes.
 _VOTES = (0.2, 0.4, 0.4)
 _TAPER = 0.75  # The power of the Hann window.

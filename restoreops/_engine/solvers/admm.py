@@ -50,10 +50,7 @@ def _spectral(problem: Spectral, limits: Limits) -> Iterator[State]:
             if sweeps:
                 sweeps.ascend(relaxation)
             else:
-                trial = part.operator.apply(leap)
-                add(trial, p, keep=rho)
-                part.term.conjugate_prox(trial, rho)
-                add(p, trial, relaxation, keep=1 - relaxation)
+                part.ascend(p, leap, rho, relaxation)
         yield State(descent.point(), lambda: [p], steps)
 
 

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..patches.channels import components, slope_covariance
-from ..patches.fourier import FourierPrior
+from ..patches.fourier import SHARED, FourierPrior
 from ..patches.sharpening import Sharpening
 from ..problem import Measure
 from ..vectors import add
@@ -25,16 +25,13 @@ STEPS = 8
 _THRESHOLD = 0.45  # Over the typical error of a linear estimate.
 _MOST = 6.0  # The largest threshold, over the noise. A higher one undoes what the data prove.
 _COUPLING = 0.45  # mu, over the squared ratio of the noise to the threshold.
-_SHARED = 0.3  # How far a coefficient is judged by its frequency's energy in all the channels.
 
 
 def iterate(problem: Sharpening, limits: Limits) -> Iterator[State]:
     """The objective is half the squared error, and the residual the share of the steps left."""
     error, blur, start = problem.error, problem.error.blur, problem.start
     values = start.astype(np.float32).reshape(-1, *blur.shape)
-    prior = FourierPrior(
-        values, None, components(slope_covariance(values), balanced=False), _SHARED
-    )
+    prior = FourierPrior(values, None, components(slope_covariance(values), balanced=False), SHARED)
     threshold = min(_THRESHOLD * problem.doubt, _MOST * problem.sigma)
     mu = _COUPLING * (problem.sigma / threshold) ** 2
     back = blur.transfer.conj() / (error.power + mu)

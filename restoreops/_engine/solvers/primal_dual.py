@@ -77,11 +77,7 @@ def _plain(problem: Composite, limits: Limits) -> Iterator[State]:
             _descend(problem, x, leap, force, tau, relaxation)
         del force
         for part, p, sigma in others:
-            trial = part.operator.apply(leap)
-            add(trial, p, keep=sigma)
-            part.term.conjugate_prox(trial, sigma)
-            add(p, trial, relaxation, keep=1 - relaxation)
-            del trial
+            part.ascend(p, leap, sigma, relaxation)
 
     for relaxations in _bursts(limits, rho):
         if sweeps and not others and not problem.smooth:

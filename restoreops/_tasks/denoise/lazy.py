@@ -18,7 +18,6 @@ from . import variation
 from .components import Components
 from .methods import choose_method
 
-_MARGINS = {1: 512, 2: 48}  # What the patches and their searches reach, by the number of axes.
 _HEAVY = 0.5  # The weight of a total variation, over the range, whose effect outreaches a margin.
 
 
@@ -41,9 +40,7 @@ def in_tiles(denoise: Callable[..., Array], given: dict[str, Any]) -> Any:
         or (method == "dictionary" and given["dictionary"] is None)
     ):
         settled = tiling.settle(_settle, shared, method)
-    return tiling.map(
-        partial(_tile, denoise), settled, _MARGINS.get(tiling.axes, 12), holes="incidental"
-    )
+    return tiling.map(partial(_tile, denoise), settled, tiling.patch_margin, holes="incidental")
 
 
 def _settle(windows: list[Array], shared: dict[str, Any], method: str) -> dict[str, Any]:

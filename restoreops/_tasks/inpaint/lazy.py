@@ -9,8 +9,6 @@ from .. import options
 from ..tiles import tile_options
 from ..tiles.tiling import Tiling
 
-_MARGINS = {1: 512, 2: 48}  # What the patches and their searches reach, by the number of axes.
-
 
 def in_tiles(inpaint: Callable[..., Array], given: dict[str, Any]) -> Any:
     """The lazy result for the arguments that are `given`."""
@@ -28,9 +26,7 @@ def in_tiles(inpaint: Callable[..., Array], given: dict[str, Any]) -> Any:
             "sigma with method='tv' or 'wavelet' cannot be tiled, since it bounds the error of the "
             "whole image. Use the default method, or pass a NumPy array."
         )
-    return tiling.map(
-        partial(_tile, inpaint), shared, _MARGINS.get(tiling.axes, 12), holes="wanted"
-    )
+    return tiling.map(partial(_tile, inpaint), shared, tiling.patch_margin, holes="wanted")
 
 
 def _tile(inpaint: Callable[..., Array], tile: Array, mask: Array | None, shared: Any) -> Array:

@@ -26,13 +26,13 @@ class Tiling:
     """An image and its mask, in chunks that hold all the channels."""
 
     def __init__(self, image: Any, mask: Any, channel_axis: ChannelAxis) -> None:
-        self._given = known_shape(image, "image")
+        given = known_shape(image, "image")
         flags = None if mask is None else known_shape(mask, "mask")
-        shape = self._given.shape
+        shape = given.shape
         self.channel_axis = find_channel_axis(
             channel_axis, shape, None if flags is None else flags.shape
         )
-        self._image, self._mask = self.channels_first(self._given), None
+        self._image, self._mask = self.channels_first(given), None
         if flags is not None:
             check_mask_shape(flags.shape, shape, self.channel_axis)
             self._mask = self.channels_first(flags) if flags.ndim == len(shape) else flags[None]
@@ -40,6 +40,11 @@ class Tiling:
         self.shape: tuple[int, ...] = tuple(extents)
         self.axes = max(sum(extent > 1 for extent in extents), 1)
         """The number of spatial axes that are longer than one."""
+
+    @property
+    def patch_margin(self) -> int:
+        """What patches and their searches reach."""
+        return {1: 512, 2: 48}.get(self.axes, 12)
 
     def channels_first(self, array: Any) -> Any:
         """For an array that has the image's axes."""
